@@ -1,0 +1,73 @@
+"""Writing files so that they appear whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hpcfcm.errors import HpcfcmError
+
+PARTIAL_PREFIX = ".hpcfcm-partial-"
+
+
+def check_target(path: Path, *, force: bool) -> None:
+    """Refuse, before any work, an output that could not be written."""
+    if not path.parent.is_dir():
+        raise HpcfcmError(f"{path}: the folder {path.parent} does not exist; create it first")
+    if path.exists() and not path.is_file():
+        raise HpcfcmError(f"{path}: exists and is not a plain file; choose another name")
+    if os.path.lexists(path) and not force:
+        raise _exists(path)
+
+
+def refuse_to_replace_input(output: Path, source: str | os.PathLike[str]) -> None:
+    with suppress(OSError):
+        if output.samefile(source):
+            raise HpcfcmError(f"{output}: is also an input; choose another name for the output")
+
+
+def partial_path(folder: Path) -> Path:
+    return folder / f"{PARTIAL_PREFIX}{secrets.token_hex(8)}"
+
+
+@contextmanager
+def new_file(
+    path: Path, *, force: bool, durable: bool = True, via: Path | None = None
+) -> Iterator[Path]:
+    """Yield a temporary path, in the folder `via` if given, that becomes `path` on success."""
+    check_target(path, force=force)
+    partial = partial_path(via or path.parent)
+    try:
+        yield partial
+        publish(partial, path, force=force, durable=durable)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(partial)):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def publish(partial: Path, path: Path, *, force: bool, durable: bool) -> None:
+    if durable:
+        _sync(partial)
+    if not force and os.path.lexists(path):
+        raise _exists(path)
+    partial.replace(path)
+    if durable:
+        with suppress(OSError):  # some network file systems cannot sync a folder
+            _sync(path.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _exists(path: Path) -> HpcfcmError:
+    return HpcfcmError(f"{path}: already exists; add --force to replace it")
