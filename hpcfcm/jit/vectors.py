@@ -1,0 +1,297 @@
+"""Vectors of 16 lanes as numba values, with numpy's operators.
+
+Lanes hold float32 ("floats"), uint32 ("words") or, after a comparison, booleans. A scalar operand
+is cast to the lanes' type and broadcast. LLVM splits a vector into whatever registers the CPU has
+without reordering any arithmetic, so the results are the same everywhere.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from hpcfcm.jit import inline
+from hpcfcm.jit.intrinsics import element_pointer
+
+LANES = 16
+Vector: TypeAlias = Any  # for annotations; vectors exist only inside jitted code
+
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+_LLVM_LANES = {types.float32: ir.FloatType(), types.uint32: _I32, types.boolean: ir.IntType(1)}
+
+
+class VectorType(types.Type):
+    def __init__(self, lane: Any) -> None:
+        self.lane = lane
+        super().__init__(f"{lane}x{LANES}")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        super().__init__(manager, vector, _llvm(vector))
+
+
+_FLOATS, _WORDS, _MASK = (VectorType(lane) for lane in _LLVM_LANES)
+
+
+def _llvm(vector: VectorType) -> Any:
+    return ir.VectorType(_LLVM_LANES[vector.lane], LANES)
+
+
+def _vector_among(*operands: Any) -> Any:
+    """The one vector type of some operands, the others being scalars; otherwise None."""
+    found = {operand for operand in operands if isinstance(operand, VectorType)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: VectorType) -> Any:
+    if given == vector:
+        return value
+    scalar = context.cast(builder, value, given, vector.lane)
+    first = builder.insert_element(_llvm(vector)(None), scalar, _I32(0))
+    return builder.shuffle_vector(first, first, _llvm(_WORDS)(None))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    function_type = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
+
+
+def _define_operator(functions: Iterable[Any], on_floats: str | None, on_words: str | None) -> None:
+    """Give vectors an operator, from the names of its LLVM instructions or its comparison sign."""
+    compares = on_floats is not None and not on_floats.isalpha()
+
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, _keywords: Any) -> Any:
+            vector = _vector_among(*args)
+            if vector is None or (on_floats if vector == _FLOATS else on_words) is None:
+                return None
+            return (_MASK if compares else vector)(*args)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _vector_among(*signature.args)
+        left, right = (
+            _broadcast(context, builder, value, given, vector)
+            for value, given in zip(args, signature.args, strict=True)
+        )
+        if compares:
+            compare = builder.fcmp_ordered if vector == _FLOATS else builder.icmp_unsigned
+            return compare(on_floats, left, right)
+        return getattr(builder, str(on_floats if vector == _FLOATS else on_words))(left, right)
+
+    for function in functions:
+        infer_global(function)(type("VectorOperator", (Typing,), {"key": function}))
+        lower_builtin(function, VectorType, VectorType)(generate)
+        lower_builtin(function, VectorType, types.Number)(generate)
+        lower_builtin(function, types.Number, VectorType)(generate)
+
+
+_define_operator((operator.add, operator.iadd), "fadd", "add")
+_define_operator((operator.sub, operator.isub), "fsub", "sub")
+_define_operator((operator.mul, operator.imul), "fmul", "mul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv", None)
+_define_operator((operator.and_, operator.iand), None, "and_")
+_define_operator((operator.or_, operator.ior), None, "or_")
+_define_operator((operator.xor, operator.ixor), None, "xor")
+_define_operator((operator.lshift, operator.ilshift), None, "shl")  # by less than 32
+_define_operator((operator.rshift, operator.irshift), None, "lshr")
+_define_operator((operator.eq,), "==", "==")
+_define_operator((operator.ne,), "!=", "!=")
+_define_operator((operator.lt,), "<", "<")
+_define_operator((operator.le,), "<=", "<=")
+_define_operator((operator.gt,), ">", ">")
+_define_operator((operator.ge,), ">=", ">=")
+
+
+def _unary(given: VectorType, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def convert(typing_context: Any, vector: Any) -> Any:
+        return result(given), lambda _c, builder, _s, args: emit(builder, args[0])
+
+    return convert
+
+
+def _filler(vector: VectorType) -> Any:
+    @intrinsic
+    def fill(typing_context: Any, scalar: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _broadcast(context, builder, args[0], scalar, vector)
+
+        return vector(scalar), generate
+
+    return fill
+
+
+def constant(values: Iterable[int] | Iterable[float]) -> Any:
+    """Make a jitted function that returns these 16 words, or floats if any is a float."""
+    lanes = list(values)
+    vector = _FLOATS if any(isinstance(value, float) for value in lanes) else _WORDS
+
+    @intrinsic
+    def give(typing_context: Any) -> Any:
+        return vector(), lambda *_: _llvm(vector)(lanes)
+
+    return give
+
+
+def shuffler(sources: Iterable[int]) -> Any:
+    """Make a jitted function of one vector, or two end to end, that picks these 16 lanes."""
+    picks = _llvm(_WORDS)(list(sources))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(args[0], args[-1], picks)
+
+    def of_one(typing_context: Any, vector: Any) -> Any:
+        return vector(vector), generate
+
+    def of_two(typing_context: Any, first: Any, second: Any) -> Any:
+        return first(first, first), generate
+
+    return intrinsic(of_two if any(pick.constant >= LANES for pick in picks.constant) else of_one)
+
+
+floats = _filler(_FLOATS)
+words = _filler(_WORDS)
+# These two read words as signed. A float out of their range has no defined conversion.
+to_floats = _unary(_WORDS, _FLOATS, lambda builder, v: builder.sitofp(v, _llvm(_FLOATS)))
+to_words = _unary(_FLOATS, _WORDS, lambda builder, v: builder.fptosi(v, _llvm(_WORDS)))
+as_floats = _unary(_WORDS, _FLOATS, lambda builder, v: builder.bitcast(v, _llvm(_FLOATS)))
+as_words = _unary(_FLOATS, _WORDS, lambda builder, v: builder.bitcast(v, _llvm(_WORDS)))
+square_root = _unary(_FLOATS, _FLOATS, lambda b, v: _call(b, "llvm.sqrt.v16f32", v.type, v))
+count_ones = _unary(_WORDS, _WORDS, lambda b, v: _call(b, "llvm.ctpop.v16i32", v.type, v))
+least_word = _unary(
+    _WORDS, types.uint32, lambda b, v: _call(b, "llvm.vector.reduce.umin.v16i32", _I32, v)
+)
+mask_bits = _unary(_MASK, types.uint64, lambda b, v: b.zext(b.bitcast(v, ir.IntType(LANES)), _I64))
+lane_numbers = constant(range(LANES))
+
+
+def _row_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    pointer = element_pointer(context, builder, array_type, array, builder.mul(index, _I64(LANES)))
+    return builder.bitcast(pointer, _llvm(VectorType(array_type.dtype)).as_pointer())
+
+
+@intrinsic
+def row(typing_context: Any, array: Any, index: Any) -> Any:
+    """Elements 16 * index onwards of a contiguous float32 or uint32 array, flattened."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, array, *args), align=4)
+
+    return VectorType(array.dtype)(array, types.uint64), generate
+
+
+@intrinsic
+def set_row(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_pointer(context, builder, array, *args[:2]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.uint64, VectorType(array.dtype)), generate
+
+
+@intrinsic
+def add_to_row(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Add floats to a row."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _row_pointer(context, builder, array, *args[:2])
+        builder.store(builder.fadd(builder.load(pointer, align=4), args[2]), pointer, align=4)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.uint64, _FLOATS), generate) if vector == _FLOATS else None
+
+
+@intrinsic
+def gather(typing_context: Any, array: Any, offsets: Any) -> Any:
+    """The word at each of 16 byte offsets, below 2**31, into a contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = element_pointer(context, builder, array, args[0], _I64(0))
+        start = builder.bitcast(first, ir.IntType(8).as_pointer())
+        result = _llvm(_WORDS)(None)
+        for index in map(_I32, range(LANES)):
+            offset = builder.zext(builder.extract_element(args[1], index), _I64)
+            pointer = builder.bitcast(builder.gep(start, [offset]), _I32.as_pointer())
+            result = builder.insert_element(result, builder.load(pointer, align=1), index)
+        return result
+
+    return _WORDS(array, _WORDS), generate
+
+
+@intrinsic
+def fields_of(typing_context: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The sixteen 16-bit fields of four uint64, lowest first, as words."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packed = ir.VectorType(_I64, len(args))(None)
+        for index, value in enumerate(args):
+            packed = builder.insert_element(packed, value, _I32(index))
+        fields = builder.bitcast(packed, ir.VectorType(ir.IntType(16), LANES))
+        return builder.zext(fields, _llvm(_WORDS))
+
+    return _WORDS(*[types.uint64] * 4), generate
+
+
+@intrinsic
+def lane(typing_context: Any, vector: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.lane(vector, types.uint64), generate
+
+
+@intrinsic
+def where(typing_context: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
+    """Choose lane by lane. One of the two choices may be a scalar."""
+    vector = _vector_among(if_set, if_clear)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(
+            args[0],
+            _broadcast(context, builder, args[1], if_set, vector),
+            _broadcast(context, builder, args[2], if_clear, vector),
+        )
+
+    return vector(_MASK, if_set, if_clear), generate
+
+
+@inline
+def at_least(vector: Vector, bound: Any) -> Vector:
+    """The larger of the two; the bound where the vector is NaN."""
+    return where(vector > bound, vector, bound)
+
+
+@inline
+def at_most(vector: Vector, bound: Any) -> Vector:
+    """The smaller of the two; the bound where the vector is NaN."""
+    return where(vector < bound, vector, bound)
+
+
+_evens = shuffler(range(0, 2 * LANES, 2))
+_odds = shuffler(range(1, 2 * LANES, 2))
+swap_1, swap_2, swap_4, swap_8 = (
+    shuffler(index ^ distance for index in range(LANES)) for distance in (1, 2, 4, 8)
+)
+
+
+@inline
+def pair_sums(first: Vector, second: Vector) -> Vector:
+    """The sums of neighbouring lanes: eight from the first vector, then eight from the second."""
+    return _evens(first, second) + _odds(first, second)
+
+
+@inline
+def total(vector: Vector) -> Vector:
+    """The sum of all lanes, in every lane."""
+    vector += swap_8(vector)
+    vector += swap_4(vector)
+    vector += swap_2(vector)
+    return vector + swap_1(vector)
