@@ -1,0 +1,1 @@
+"""Bytes to records, layout and residues, and back."""

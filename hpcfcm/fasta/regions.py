@@ -1,0 +1,175 @@
+"""Names and samtools-style regions, resolved against a list of records."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from hpcfcm.arrays import Array
+from hpcfcm.errors import RegionError
+from hpcfcm.fasta.source import read_lines
+from hpcfcm.text import decode_name
+
+NAMELESS = "unnamed"
+_NUMBER = r"(\d[\d,]{0,30}(?:\.\d+)?(?:[kmg]|e\d{1,2})?)"
+_RANGE = re.compile(rf"{_NUMBER}?(?:-{_NUMBER}?)?", re.IGNORECASE)
+_BRACED = re.compile(r"\{(.*)\}(?::(.*))?", re.DOTALL)
+_SUFFIXES = {"k": "e3", "m": "e6", "g": "e9"}
+_CHOICES_SHOWN = 5
+_NAMES_COMPARED = 20_000  # keeps a suggestion quick among a million names
+
+
+class Region(NamedTuple):
+    record: int
+    start: int  # 0-based
+    stop: int  # exclusive, and within the record
+    title: str  # as the user wrote it
+    clipped: bool = False  # it was asked to go past the record's end
+
+
+class Catalogue:
+    """Records by name. Among equal names, `name#2` is the second."""
+
+    def __init__(
+        self,
+        where: str,
+        names: Sequence[str],
+        lengths: Array,
+        rows: range | None = None,
+        file_of: Callable[[int], str] | None = None,
+    ) -> None:
+        self.where, self.lengths, self._file_of = where, lengths, file_of
+        self.rows = range(len(names)) if rows is None else rows
+        self._names = [name or NAMELESS for name in names[self.rows.start : self.rows.stop]]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """A distinct name for each of `rows`."""
+        counts = Counter(self._names)
+        if len(counts) == len(self._names):
+            return self._names
+        taken: Counter[str] = Counter()
+        labels = []
+        for name in self._names:
+            label = name
+            while counts[name] > 1 and label in counts:
+                taken[name] += 1
+                label = f"{name}#{taken[name]}"
+            labels.append(label)
+        return labels
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return dict(zip(self.labels, self.rows, strict=True))
+
+    def label(self, record: int) -> str:
+        return self.labels[record - self.rows.start]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._row_of
+
+    def find(self, name: str) -> int:
+        if name in self._row_of:
+            return self._row_of[name]
+        equals = [row for row, other in zip(self.rows, self._names, strict=True) if other == name]
+        if equals:
+            raise RegionError(self._ambiguity(name, equals))
+        near = self._near(name)
+        hint = f"did you mean {', '.join(near)}?" if near else self._first_names()
+        raise RegionError(f"{self.where}: no record is named {name!r}; {hint}")
+
+    def whole(self, record: int) -> Region:
+        return Region(record, 0, int(self.lengths[record]), self.label(record))
+
+    def resolve(self, text: str) -> Region:
+        """Read `name`, `name:from`, `name:from-to` or `{name}:from-to`; 1-based and inclusive."""
+        name, span = self._split(text)
+        record = self.find(name)
+        match = _RANGE.fullmatch(span)
+        if not match:
+            raise RegionError(f"{text}: not a region; write it like {name}:1000-2000")
+        if not any(match.groups()):
+            return self.whole(record)._replace(title=text)
+        first, last = (None if part is None else _number(part) for part in match.groups())
+        if first == 0 or (last is not None and last < (first or 1)):
+            raise RegionError(f"{text}: positions count from 1, and the end follows the start")
+        return self._clip(record, (first or 1) - 1, last, text)
+
+    def resolve_all(
+        self, texts: Iterable[str], warn: Callable[[str], None], bed: Path | None = None
+    ) -> list[Region]:
+        regions = [*map(self.resolve, texts), *(self._read_bed(bed) if bed else ())]
+        for region in regions:
+            if region.clipped:
+                warn(self.clip_notice(region))
+        return regions
+
+    def _read_bed(self, path: Path) -> Iterator[Region]:
+        for number, line in enumerate(read_lines(path), 1):
+            fields = line.split()
+            if not fields or fields[0] in (b"track", b"browser") or fields[0].startswith(b"#"):
+                continue
+            if len(fields) < 3 or not (fields[1].isdigit() and fields[2].isdigit()):
+                raise RegionError(f"{path}, line {number}: BED needs a name, a start and an end")
+            name, start, stop = decode_name(fields[0]), int(fields[1]), int(fields[2])
+            if stop < start:
+                raise RegionError(f"{path}, line {number}: the end lies before the start")
+            yield self._clip(self.find(name), start, stop, f"{name}:{start + 1}-{stop}")
+
+    def clip_notice(self, region: Region) -> str:
+        return f"{region.title} runs off the end; stopping at position {region.stop:,}"
+
+    def _clip(self, record: int, start: int, stop: int | None, title: str) -> Region:
+        length = int(self.lengths[record])
+        if start >= length and stop != start or start > length:
+            raise RegionError(
+                f"{title}: lies off the end of {self.label(record)}, which is {length:,} long"
+            )
+        stop = length if stop is None else stop
+        return Region(record, start, min(stop, length), title, stop > length)
+
+    def _split(self, text: str) -> tuple[str, str]:
+        name, colon, span = text.rpartition(":")
+        ranged = bool(colon and _RANGE.fullmatch(span))
+        if text in self:
+            if ranged and name in self:
+                raise RegionError(f"{text}: is ambiguous; write {{{text}}} or {{{name}}}:{span}")
+            return text, ""
+        if braced := _BRACED.fullmatch(text):
+            return braced[1], braced[2] or ""
+        if name in self or (ranged and text not in self._names):
+            return name, span
+        return text, ""
+
+    def _ambiguity(self, name: str, rows: list[int]) -> str:
+        choices = [
+            self.label(row) + (f" (in {self._file_of(row)})" if self._file_of else "")
+            for row in rows[:_CHOICES_SHOWN]
+        ]
+        more = ", ..." if len(rows) > _CHOICES_SHOWN else ""
+        by_file = ", or choose a file with --file" if self._file_of else ""
+        return (
+            f"{self.where}: {len(rows)} records are named {name!r}; "
+            f"ask for one of {', '.join(choices)}{more}{by_file}"
+        )
+
+    def _near(self, name: str) -> list[str]:
+        folded = name.casefold()
+        holding = [label for label in self.labels if folded in label.casefold()]
+        close = difflib.get_close_matches(name, self.labels[:_NAMES_COMPARED], cutoff=0.5)
+        return list(dict.fromkeys(sorted(holding, key=len)[:2] + close))[:3]
+
+    def _first_names(self) -> str:
+        if not self.labels:
+            return "it holds no records"
+        more = ", ..." if len(self.labels) > _CHOICES_SHOWN else ""
+        return f"it holds {', '.join(self.labels[:_CHOICES_SHOWN])}{more}"
+
+
+def _number(text: str) -> int:
+    digits = text.lower().replace(",", "")
+    return int(Fraction(digits[:-1] + _SUFFIXES.get(digits[-1], digits[-1])))
