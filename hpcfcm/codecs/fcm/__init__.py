@@ -1,0 +1,1 @@
+"""Competing finite-context models for DNA (Pinho et al. 2011)."""

@@ -1,0 +1,81 @@
+"""Every codec version that an archive may name, and the way to and from its description."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from importlib import import_module
+from typing import Any
+
+from hpcfcm.alphabet import Alphabet
+from hpcfcm.codecs.base import Codec, CodecOptions, require
+from hpcfcm.errors import UsageError
+
+# (name, alphabet, version): class. Rows are never removed; new archives use the highest version.
+_CODECS = {
+    ("fcm", "dna", 1): "fcm.codec:Fcm",
+    ("mix", "dna", 1): "mix.codec:Mix",
+    ("seed", "dna", 1): "seed.codec:Seed",
+    ("fcm", "protein", 1): "protein.fcm.codec:ProteinFcm",
+    ("mix", "protein", 1): "protein.mix.codec:ProteinMix",
+    ("cp", "protein", 1): "protein.cp.codec:Cp",
+}
+_COMMON_OPTIONS = {"codec", "memory"}
+
+
+class UnknownCodecError(ValueError):
+    """The description names a codec or version that this release does not have."""
+
+
+def alphabets_of(name: str) -> set[str]:
+    return {key[1] for key in _CODECS if key[0] == name}
+
+
+def configure(options: CodecOptions, alphabet: Alphabet, length: int) -> Codec:
+    """The newest version of the chosen codec, set up for `length` residues."""
+    versions = [key for key in _CODECS if key[:2] == (options.codec, alphabet.name)]
+    if not versions:
+        others = ", ".join(sorted({key[0] for key in _CODECS if key[1] == alphabet.name}))
+        raise UsageError(f"--codec {options.codec} does not code {alphabet.name}; use {others}")
+    codec_class = _load(max(versions))
+    for option, value in asdict(options).items():
+        if value is not None and option not in codec_class.accepts | _COMMON_OPTIONS:
+            flag = ("--no-" if value is False else "--") + option.replace("_", "-")
+            raise UsageError(
+                f"{flag} does not apply to --codec {options.codec} on {alphabet.name}; leave it out"
+            )
+    return codec_class.configure(options, length)
+
+
+def describe(codec: Codec) -> dict[str, Any]:
+    return {
+        "name": codec.name,
+        "alphabet": codec.alphabet.name,
+        "version": codec.version,
+        "parameters": asdict(codec),
+    }
+
+
+def restore(description: Mapping[str, Any]) -> Codec:
+    """Rebuild a codec from untrusted JSON, or raise ValueError."""
+    try:
+        key = (description["name"], description["alphabet"], description["version"])
+        if key not in _CODECS:
+            raise UnknownCodecError(f"codec {key[0]!r} version {key[2]!r} for {key[1]!r}")
+        codec_class = _load(key)
+        given = description["parameters"]
+        require(set(given) == {field.name for field in fields(codec_class)}, "wrong parameters")
+        codec = codec_class(**{name: _parameter(value) for name, value in given.items()})
+        codec.check()
+    except (AttributeError, KeyError, TypeError) as error:
+        raise ValueError(f"malformed codec description ({error})") from error
+    return codec
+
+
+def _parameter(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) else [value]
+    require(all(isinstance(item, int) for item in items), "a parameter is not an integer")
+    return tuple(value) if items is value else value
+
+
+def _load(key: tuple[str, str, int]) -> type[Codec]:
+    module, _, name = _CODECS[key].partition(":")
+    return getattr(import_module(f"hpcfcm.codecs.{module}"), name)

@@ -1,0 +1,32 @@
+"""Allocation of model tables."""
+
+import mmap
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hpcfcm.arrays import Array
+
+CACHE_LINE = 64
+_HUGE_PAGE = 2 << 20
+
+
+def zeroed_table(count: int, dtype: DTypeLike) -> Array:
+    """Zeros aligned to a cache line, on huge pages if large, and given back when dropped."""
+    size = max(count * np.dtype(dtype).itemsize, CACHE_LINE)
+    memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+    if size >= _HUGE_PAGE:
+        with suppress(AttributeError, OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, dtype, count)
+
+
+def scattered_table(count: int, dtype: DTypeLike) -> Array:
+    """The same for a table that is used all over from the start.
+
+    Many Linux versions give small pages to memory that is read before it is written.
+    """
+    table = zeroed_table(count, dtype)
+    table[:: _HUGE_PAGE // table.itemsize] = 0
+    return table
