@@ -1,0 +1,1 @@
+"""The DNA mixing codec: contexts, codon frames and copy experts under one network."""
