@@ -1,0 +1,1 @@
+"""Codecs for the 20 amino acids."""

@@ -1,0 +1,1 @@
+"""Context models mixed with a copy expert that follows gapped alignments."""
