@@ -1,0 +1,163 @@
+"""Reading datasets from an HDF5 file that may be damaged, cut short or hostile."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from isal.isal_zlib import crc32
+
+from hpcfcm.archive import schema
+from hpcfcm.arrays import Array
+from hpcfcm.codecs.base import require
+from hpcfcm.errors import RESTORE, ArchiveError
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
+_MAX_DEFLATE_RATIO = 1100
+_MAX_CHUNK_BYTES = 1 << 26
+_CACHE_BYTES = 1 << 22
+_DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, IndexError, OverflowError)
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path, self.truncated = path, False
+        self._datasets: dict[str, h5py.Dataset] = {}
+        self._padded: _Padded | None = None
+        if path.exists() and not path.is_file():
+            raise ArchiveError(f"{path}: is not a plain file, so not an archive")
+        with path.open("rb") as raw:
+            if raw.read(len(_SIGNATURE)) != _SIGNATURE:
+                raise ArchiveError(f"{path}: is not an hpcfcm archive; `hpcfcm run` makes one")
+            self.size = raw.seek(0, io.SEEK_END)
+        with self.reading("its header"):
+            self._file = self._open()
+            name, version = (self._file.attrs.get(key) for key in ("format", "format_version"))
+            ours = isinstance(name, bytes) and name == schema.FORMAT.encode()
+            self.format_version = int(version) if ours else 0
+        if not 1 <= self.format_version <= schema.FORMAT_VERSION:
+            self.close()
+            if self.format_version > schema.FORMAT_VERSION:
+                raise ArchiveError(
+                    f"{path}: has format version {version}, which is newer than this release "
+                    f"reads ({schema.FORMAT_VERSION}); upgrade hpcfcm"
+                )
+            raise ArchiveError(f"{path}: is HDF5, but not an hpcfcm archive")
+
+    def _open(self) -> h5py.File:
+        try:
+            # Locking fails on many cluster file systems, and an archive never changes.
+            return h5py.File(self.path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
+        except OSError as error:
+            if "locking" in str(error):  # the caller has it open in h5py, with locking
+                return h5py.File(self.path, "r")
+            if "truncated file" not in str(error):
+                raise
+        self.truncated, self._padded = True, _Padded(self.path)
+        return h5py.File(self._padded, "r")
+
+    def close(self) -> None:
+        self._datasets.clear()
+        self._file.close()
+        if self._padded:
+            self._padded.close()
+
+    @contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            if self.truncated:
+                raise ArchiveError(f"{self.path}: is truncated; {RESTORE}") from error
+            cause = f" ({error})" if type(error) is ValueError else ""
+            raise ArchiveError(f"{self.path}: {what} is damaged{cause}; {RESTORE}") from error
+
+    def column(self, path: str) -> Array:
+        """A whole dataset, checked against its checksum."""
+        with self.reading(f"the table {path}"):
+            dataset = self._dataset(path)
+            plausible = dataset.nbytes <= self.size * _MAX_DEFLATE_RATIO
+            plausible &= dataset.nbytes <= dataset.id.get_storage_size() * _MAX_DEFLATE_RATIO
+            require(plausible, "it declares an absurd size")
+            values = dataset[...]
+            require(crc32(values.tobytes()) == dataset.attrs["crc32"], "it fails its checksum")
+            return values
+
+    def read(self, path: str, start: int, stop: int) -> Array:
+        with self.reading(f"the dataset {path}"):
+            dataset = self._dataset(path)
+            require(dataset.ndim == 1 and 0 <= start <= stop <= len(dataset), "it is too short")
+            return dataset[start:stop] if stop > start else np.empty(0, dataset.dtype)
+
+    def payload(self, unit: schema.StoredUnit) -> tuple[bytes, bytes]:
+        """A unit's layout and stream, unchecked."""
+        places = (
+            ("layout", unit.layout_start, unit.entry.layout_bytes),
+            ("stream", unit.stream_start, unit.entry.stream_bytes),
+        )
+        found = []
+        for kind, start, size in places:
+            if start + size > self.size:
+                raise unit.damaged(f"its {kind} is cut off")
+            try:
+                found.append(self.read(f"{kind}s", start, start + size).tobytes())
+            except ArchiveError as error:
+                raise unit.damaged(f"its {kind} cannot be read: {error.__cause__}") from error
+        return found[0], found[1]
+
+    def length(self, path: str) -> int:
+        with self.reading(f"the dataset {path}"):
+            return len(self._dataset(path))
+
+    def total(self, path: str) -> int:
+        with self.reading(f"the dataset {path}"):
+            return int(self._dataset(path).attrs["total"])
+
+    def stored_bytes(self, path: str) -> int:
+        with self.reading(f"the dataset {path}"):
+            return self._dataset(path).id.get_storage_size()
+
+    def _dataset(self, path: str) -> h5py.Dataset:
+        if path not in self._datasets:
+            node = self._file
+            for name in path.split("/"):
+                require(isinstance(node, h5py.Group) and name in list(node), "it is missing")
+                link = node.get(name, getlink=True)
+                require(isinstance(link, h5py.HardLink), "it is an external or soft link")
+                node = node[name]
+            require(isinstance(node, h5py.Dataset), "it is not a dataset")
+            require(node.dtype.kind in "iu", "it does not hold integers")
+            require(not node.is_virtual and not node.external, "its data is in an external file")
+            properties = node.id.get_create_plist()
+            filters = {properties.get_filter(at)[0] for at in range(properties.get_nfilters())}
+            require(filters <= _FILTERS, "it needs a filter plug-in")
+            chunk_bytes = math.prod(node.chunks or ()) * node.dtype.itemsize
+            require(chunk_bytes <= _MAX_CHUNK_BYTES, "it declares an absurd size")
+            self._datasets[path] = node
+        return self._datasets[path]
+
+
+class _Padded(io.FileIO):
+    """A truncated file followed by endless zeros, which HDF5 agrees to open."""
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = 1 << 62 if whence == io.SEEK_END else offset
+        return self._at
+
+    def tell(self) -> int:
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        super().seek(min(self._at, super().seek(0, io.SEEK_END)))
+        filled = 0
+        while size := super().readinto(view[filled:]):
+            filled += size
+        view[filled:] = bytes(len(view) - filled)
+        self._at += len(view)
+        return len(view)
