@@ -1,0 +1,1 @@
+"""Plan, encode and gather, and the runners that spread them over processes."""
