@@ -1,0 +1,1 @@
+"""Track export, plots and repeat models."""

@@ -1,0 +1,1 @@
+"""Explaining a sequence by its repeats. `api` is the public face."""

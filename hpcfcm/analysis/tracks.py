@@ -1,0 +1,149 @@
+"""An archive's tracks as intervals: information content, model choice and low stretches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfcm.analysis.track_files import Intervals, check_track_path, equal_runs, write_track
+from hpcfcm.archive.contents import Contents, Runs, bin_edges, windows
+from hpcfcm.archive.schema import order_of
+from hpcfcm.arrays import Array
+from hpcfcm.codecs.base import NO_VALUE, STEPS_PER_BIT
+from hpcfcm.fasta.regions import Catalogue, Region
+
+DEFAULT_BELOW_BIN = 100  # single bases are cheap by chance; a stretch of a hundred is not
+_BITS_OF_STEPS = np.append(np.arange(NO_VALUE) / STEPS_PER_BIT, np.nan).astype(np.float32)
+
+
+class TrackRequest(NamedTuple):
+    track: str = "bits"
+    bin_size: int = 1
+    below: float | None = None
+
+
+def export_track(
+    contents: Contents,
+    catalogue: Catalogue,
+    regions: Sequence[Region],
+    request: TrackRequest,
+    path: Path | None,
+    *,
+    force: bool,
+) -> None:
+    """With no regions, all records. Regions are sorted and merged, as track formats require."""
+    is_table = check_track_path(path, force=force) == "TSV"
+    regions = _merged(regions) if regions else list(map(catalogue.whole, catalogue.rows))
+    contents.expect(regions)
+    names = contents.reader.models
+    numbers = np.arange(len(names)) if is_table else np.array(model_numbers(names))
+
+    def batches() -> Iterator[Intervals]:
+        for region in regions:
+            name = catalogue.label(region.record)
+            if request.track == "model":
+                for starts, stops, models, *_ in _models(contents, region, request.bin_size):
+                    yield Intervals(name, starts, stops, numbers[models])
+            elif request.below is not None:
+                for starts, stops, _, sums, counts in _low(contents, region, request):
+                    yield Intervals(name, starts, stops, sums / counts / STEPS_PER_BIT)
+            else:
+                yield from _bits(contents, region, name, request.bin_size, join=not is_table)
+
+    lengths = {catalogue.label(r.record): int(catalogue.lengths[r.record]) for r in regions}
+    legend = names if request.track == "model" else ()
+    write_track(path, lengths, batches(), force=force, column=request.track, legend=legend)
+
+
+def model_numbers(names: Sequence[str]) -> list[int]:
+    """What stands for each model in a numeric track: its order, if all have one, else its rank."""
+    orders = [order_of(name, default=-1) for name in names]
+    return orders if -1 not in orders else list(range(1, len(names) + 1))
+
+
+def steps_to_bits(steps: Array) -> Array:
+    return _BITS_OF_STEPS[steps]
+
+
+def mean_bits(sums: Array, counts: Array) -> Array:
+    """NaN where nothing was counted."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return sums / counts / STEPS_PER_BIT
+
+
+def model_coverage(runs: Runs, edges: Array, models: int) -> Array:
+    """How many positions of each bin each model has: a row a model."""
+    coverage = np.zeros((models, len(edges) - 1), np.int32)
+    lengths = np.diff(runs.edges)
+    for model in np.unique(runs.models[runs.models != NO_VALUE]):
+        covered = np.concatenate(([0], (lengths * (runs.models == model)).cumsum()))
+        coverage[model] = np.diff(np.rint(np.interp(edges, runs.edges, covered)))
+    return coverage
+
+
+def _merged(regions: Iterable[Region]) -> list[Region]:
+    merged: list[Region] = []
+    for region in sorted(regions):
+        if merged and merged[-1].record == region.record and region.start <= merged[-1].stop:
+            merged[-1] = merged[-1]._replace(stop=max(merged[-1].stop, region.stop))
+        else:
+            merged.append(region)
+    return merged
+
+
+def _bits(
+    contents: Contents, region: Region, name: str, size: int, *, join: bool
+) -> Iterator[Intervals]:
+    for window in windows(region, size):
+        if size == 1 and join:
+            yield equal_runs(name, window.start, steps_to_bits(contents.steps(window)))
+        else:
+            edges, sums, counts = contents.bins(window, size)
+            kept = counts > 0
+            yield Intervals(name, edges[:-1][kept], edges[1:][kept], mean_bits(sums, counts)[kept])
+
+
+def _models(contents: Contents, region: Region, size: int) -> Iterator[Sequence[Array]]:
+    """Runs of one model, or each bin's commonest."""
+
+    def stretches() -> Iterator[Sequence[Array]]:
+        for window in windows(region, size):
+            edges, models = runs = contents.runs(window)
+            if size > 1 and contents.reader.models:
+                edges = bin_edges(window, size)
+                coverage = model_coverage(runs, edges, len(contents.reader.models))
+                models = np.where(coverage.any(axis=0), coverage.argmax(axis=0), NO_VALUE)
+            kept = models != NO_VALUE
+            yield edges[:-1][kept], edges[1:][kept], models[kept]
+
+    return _joined(stretches()) if size == 1 else stretches()
+
+
+def _low(contents: Contents, region: Region, request: TrackRequest) -> Iterator[Sequence[Array]]:
+    def stretches() -> Iterator[Sequence[Array]]:
+        for window in windows(region, request.bin_size):
+            edges, sums, counts = contents.bins(window, request.bin_size)
+            low = mean_bits(sums, counts) < (request.below or 0)
+            totals = (values[low].astype(np.int64) for values in (sums, counts))
+            yield edges[:-1][low], edges[1:][low], low[low], *totals
+
+    return _joined(stretches())
+
+
+def _joined(batches: Iterable[Sequence[Array]]) -> Iterator[Sequence[Array]]:
+    """Join touching intervals of equal key. Columns: starts, stops, keys, and any to add up."""
+    held: Sequence[Array] = ()
+    for batch in batches:
+        if held:
+            batch = [np.concatenate(pair) for pair in zip(held, batch, strict=True)]
+        starts, stops, keys, *totals = batch
+        if len(starts):
+            apart = (starts[1:] != stops[:-1]) | (keys[1:] != keys[:-1])
+            firsts = np.flatnonzero(np.concatenate(([True], apart)))
+            joined = [starts[firsts], np.maximum.reduceat(stops, firsts), keys[firsts]]
+            joined += [np.add.reduceat(total, firsts) for total in totals]
+            yield [column[:-1] for column in joined]
+            held = [column[-1:] for column in joined]
+    if held:
+        yield held
