@@ -1,0 +1,3 @@
+from hpcfcm.cli import main
+
+main()

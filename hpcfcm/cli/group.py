@@ -1,0 +1,35 @@
+"""The list of commands. Each is imported only when asked for."""
+
+from importlib import import_module
+
+import click
+
+from hpcfcm.version import VERSION
+
+_COMMANDS = (
+    *("run", "extract", "verify", "info"),
+    *("get", "profile", "plot"),
+    *("submit", "plan", "task", "status", "gather"),
+    *("repeats", "simulate"),
+)
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        return import_module(f"hpcfcm.cli.{name}").command if name in _COMMANDS else None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="hpcfcm")
+def group() -> None:
+    """Archive genomes losslessly, and profile their information content.
+
+    \b
+      hpcfcm run genome.fa.gz -o genome.h5
+      mpirun -n 64 hpcfcm run genomes/ -o genomes.h5
+      hpcfcm plot genome.h5 -o genome.png
+      hpcfcm extract genome.h5 -o restored/
+    """

@@ -1,0 +1,53 @@
+"""What goes to standard error: notices and progress."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from hpcfcm.pipeline.launcher import launcher_has_terminal
+from hpcfcm.text import printable
+
+_LOG_SECONDS = 30
+_BAR_DELAY_SECONDS = 0.5
+_RELAYED_COLUMNS = 79
+
+
+def say(message: str) -> None:
+    sys.stderr.write(f"{printable(message)}\n")
+    sys.stderr.flush()
+
+
+def warn(message: str) -> None:
+    say(f"hpcfcm: warning: {message}")
+
+
+@contextmanager
+def show_progress(step: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and an occasional line in a batch log."""
+    if sys.stderr.isatty() or launcher_has_terminal():
+        from tqdm import tqdm
+
+        tqdm.monitor_interval = 0  # no thread, since workers are forked
+        with tqdm(
+            desc=step,
+            total=total,
+            unit="",
+            unit_scale=True,
+            leave=False,
+            delay=_BAR_DELAY_SECONDS,
+            ncols=None if sys.stderr.isatty() else _RELAYED_COLUMNS,
+        ) as bar:
+            yield bar.update
+        return
+    done, began = 0, time.monotonic()
+    last_line = began
+
+    def advance(amount: int) -> None:
+        nonlocal done, last_line
+        done += amount
+        if (now := time.monotonic()) - last_line >= _LOG_SECONDS:
+            last_line = now
+            say(f"{step}: {min(done / max(total, 1), 1):.0%} after {now - began:.0f} s")
+
+    yield advance

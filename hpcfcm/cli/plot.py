@@ -1,0 +1,44 @@
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from hpcfcm.cli.messages import show_progress, warn
+from hpcfcm.cli.options import BIN, PATH, file_option, force_option
+
+
+@click.command("plot")
+@click.argument("archives", nargs=-1, required=True, type=PATH, metavar="ARCHIVE...")
+@click.option("--region", "text", metavar="REGION", help="[default: the whole genome]")
+@click.option("--window", type=BIN, help="The low-pass filter's width.  [default: by the span]")
+@click.option("--output", "-o", type=PATH, required=True, help="OUT.png, .svg or .pdf.")
+@file_option
+@force_option
+def command(
+    archives: tuple[Path, ...],
+    text: str | None,
+    window: int | None,
+    output: Path,
+    file: str | None,
+    force: bool,
+) -> None:
+    """Draw the information profile and the chosen models.
+
+    Several archives of the same sequence overlay, to compare options or codecs.
+    """
+    from hpcfcm.analysis.figures import check_figure_path
+    from hpcfcm.analysis.plot import draw
+    from hpcfcm.analysis.plot.curves import Layer
+    from hpcfcm.archive.contents import Contents
+    from hpcfcm.archive.reader import Reader
+    from hpcfcm.files import refuse_to_replace_input
+
+    check_figure_path(output, force=force)
+    with ExitStack() as stack:
+        layers = []
+        for archive in archives:
+            refuse_to_replace_input(output, archive)
+            reader = stack.enter_context(Reader(archive))
+            layers.append(Layer(Contents(reader, show_progress), reader.catalogue(file)))
+        region = layers[0].catalogue.resolve_all([text], warn)[0] if text else None
+        draw(layers, region, window, output, force=force)

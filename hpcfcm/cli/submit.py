@@ -1,0 +1,71 @@
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import click
+
+from hpcfcm.cli.messages import say
+from hpcfcm.cli.options import archiving_options, read_archiving_options, tasks_option
+from hpcfcm.errors import InputError, UsageError
+from hpcfcm.files import check_target
+
+
+class _Submit(click.Command):
+    """Keeps what follows `--` for sbatch; click would take it for more inputs."""
+
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        cut = args.index("--") if "--" in args else len(args)
+        context.obj = args[cut + 1 :]
+        return super().parse_args(context, args[:cut])
+
+    def collect_usage_pieces(self, context: click.Context) -> list[str]:
+        return [*super().collect_usage_pieces(context), "[-- SBATCH OPTIONS]"]
+
+
+@click.command("submit", cls=_Submit)
+@archiving_options
+@tasks_option
+@click.option("--dry-run", is_flag=True, help="Print the sbatch commands, and submit nothing.")
+@click.pass_context
+def command(context: click.Context, tasks: int, dry_run: bool, force: bool, **given: Any) -> None:
+    """Submit plan, a job array and gather to SLURM.
+
+    Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
+    """
+    inputs, archive, options = read_archiving_options(**given)
+    from hpcfcm.pipeline import slurm
+    from hpcfcm.pipeline.inputs import Input
+
+    for path in inputs:
+        if Input(path, path).is_pipe:
+            raise UsageError(f"{path}: a job cannot read this shell's pipe; save it as a file")
+        if not options.keep_going and not os.path.exists(path):
+            raise InputError(f"{path}: no such file or directory")
+    check_target(archive, force=force)
+    archive = archive.absolute()
+    arguments = [*_repeated(context, context.params | {"output": archive, "dry_run": False})]
+    steps = slurm.chain(arguments, archive, options, tasks, context.obj)
+    if dry_run:
+        sys.stdout.buffer.writelines(os.fsencode(f"{line}\n") for line in slurm.as_shell(steps))
+        return
+    jobs = slurm.submit(steps)
+    say(f"{archive}: submitted; `hpcfcm status` follows the tasks once the plan job has run")
+    for name, job in jobs.items():
+        print(name, job)
+
+
+def _repeated(context: click.Context, values: Mapping[str, Any]) -> Iterator[str]:
+    """The user's options and inputs again, for `plan`."""
+    for option in context.command.params:
+        value = values.get(option.name or "")
+        if not isinstance(option, click.Option) or value is None or value is False:
+            continue
+        flag = max(option.opts, key=len)
+        if value is True:
+            yield flag
+        elif option.name == "manifest":
+            yield f"{flag}={value.absolute()}"
+        else:
+            yield from (f"{flag}={item}" for item in (value if option.multiple else [value]))
+    yield from (os.path.join(os.getcwd(), path) for path in values["inputs"])
