@@ -1,0 +1,12 @@
+from hypothesis import HealthCheck, settings
+
+# No deadline: an example that happens to compile a kernel takes seconds.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")

@@ -1,0 +1,171 @@
+"""A damaged, foreign or hostile archive gives a clear error, and never wrong bytes."""
+
+import json
+import os
+import random
+import shutil
+import zlib
+
+import h5py
+import numpy as np
+import pytest
+
+import hpcfcm
+from support.cli import hpcfcm as run
+from support.cli import refusal
+from support.genomes import fasta, letters, write
+
+FILES = {f"{name}.fa": fasta({name: letters(40_000, seed)}) for seed, name in enumerate("abc")}
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sound")
+    inputs = [write(folder / name, data) for name, data in FILES.items()]
+    return hpcfcm.create(inputs, folder / "a.h5", unit_size=20_000, orders=(2, 14), jobs=1)
+
+
+@pytest.fixture
+def archive(sound, tmp_path):
+    return shutil.copy(sound, tmp_path / "a.h5")
+
+
+def forge(archive, path, values):
+    """Replace a table, with a checksum to match."""
+    with h5py.File(archive, "r+") as file:
+        del file[path]
+        file.create_dataset(path, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
+
+
+def forge_manifest(archive, change):
+    with h5py.File(archive) as file:
+        manifest = json.loads(file["manifest"][:].tobytes())
+    change(manifest)
+    forge(archive, "manifest", np.frombuffer(json.dumps(manifest).encode(), np.uint8))
+
+
+def extracted(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("dataset", ["streams", "layouts"])
+def test_damage_names_the_unit_and_spares_the_other_files(archive, tmp_path, dataset):
+    with h5py.File(archive, "r+") as file:
+        file[dataset][len(file[dataset]) * 7 // 12] ^= 1
+    assert "unit 3 of b.fa is damaged" in refusal("verify", archive)
+    assert "unit 3 of b.fa" in refusal("extract", archive, "-o", tmp_path / "out")
+    assert extracted(tmp_path / "out") == {name: FILES[name] for name in ("a.fa", "c.fa")}
+    partial = run("extract", archive, "b.fa", "--stdout", status=1).stdout
+    assert 0 < len(partial) < len(FILES["b.fa"]) and FILES["b.fa"].startswith(partial)
+    assert "unit 3 of b.fa" in refusal("get", archive, "b:30000-30010")
+
+
+def test_a_truncated_archive_gives_up_its_intact_files(archive, tmp_path):
+    with h5py.File(archive) as file:
+        cut = file["streams"].id.get_offset() + len(file["streams"]) * 3 // 4
+    os.truncate(archive, cut)
+    assert "is truncated" in refusal("info", archive)
+    done = run("extract", archive, "-o", tmp_path / "out", status=1)
+    assert "unit 4 of c.fa" in done.stderr and "is truncated" in done.stderr
+    assert extracted(tmp_path / "out") == {name: FILES[name] for name in ("a.fa", "b.fa")}
+
+
+@pytest.mark.filterwarnings("ignore:.*damaged")
+def test_no_flipped_byte_or_cut_gives_wrong_data(sound, tmp_path):
+    data, rng = sound.read_bytes(), random.Random(0)
+    with hpcfcm.open(sound) as opened:
+        profile = opened["b"].profile()
+    places = [*rng.sample(range(9000), 70), *rng.sample(range(len(data)), 40)]
+    places += rng.sample(range(len(data) - 6000, len(data)), 40)
+    refused = 0
+    for case, place in enumerate(places):
+        damaged = data[:place] + (bytes([data[place] ^ 0x41]) + data[place + 1 :]) * (case % 8 > 0)
+        out = tmp_path / f"out{case}"
+        out.mkdir()
+        try:
+            with hpcfcm.open(write(tmp_path / f"{case}.h5", damaged)) as opened:
+                opened.extract(out, jobs=1)
+                np.testing.assert_array_equal(opened["b"].profile(), profile)
+                opened.verify(jobs=1)
+                assert opened.info()["bases"] == 120_000
+        except hpcfcm.ArchiveError:
+            refused += 1
+        assert extracted(out).items() <= FILES.items()
+    assert refused > len(places) / 2
+
+
+def test_an_altered_profile_fails_verification_but_not_extraction(archive, tmp_path):
+    with h5py.File(archive, "r+") as file:
+        file["profile/steps"][5] += 1
+    assert "profile/steps fails its checksum" in refusal("verify", archive)
+    run("extract", archive, "-o", tmp_path / "out")
+    assert extracted(tmp_path / "out") == FILES
+
+
+def test_foreign_files(tmp_path):
+    h5py.File(tmp_path / "other.h5", "w").close()
+    assert "is HDF5, but not an hpcfcm archive" in refusal("info", tmp_path / "other.h5")
+    assert "not an hpcfcm archive" in refusal("verify", write(tmp_path / "g.fa", FILES["a.fa"]))
+    assert "no such file" in refusal("extract", tmp_path / "gone.h5")
+
+
+def test_a_newer_format_or_codec_asks_for_an_upgrade(archive):
+    forge_manifest(archive, lambda manifest: manifest["codecs"][0].update(version=99))
+    assert "upgrade hpcfcm" in refusal("get", archive, "a:1-5")
+    with h5py.File(archive, "r+") as file:
+        file.attrs["format_version"] = 2
+    assert "upgrade hpcfcm" in refusal("info", archive)
+
+
+@pytest.mark.parametrize("name", ["../up.fa", "{tmp}/absolute.fa", "link/through.fa", "", "a\0b"])
+def test_names_never_lead_outside_the_folder(archive, tmp_path, name):
+    name = name.format(tmp=tmp_path)
+    forge_manifest(archive, lambda manifest: manifest["files"][0].update(name=name))
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "link").symlink_to(tmp_path)
+    with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="leads outside"):
+        opened.extract(tmp_path / "out")
+    assert sorted(os.listdir(tmp_path)) == ["a.h5", "out"]
+    assert sorted(os.listdir(tmp_path / "out")) == ["b.fa", "c.fa", "link"]
+
+
+@pytest.mark.parametrize("kind", ["link", "group link", "storage", "virtual"])
+def test_data_in_other_files_is_refused(sound, archive, kind):
+    with h5py.File(archive, "r+") as file:
+        shape = file["manifest"].shape
+        del file["units" if kind == "group link" else "manifest"]
+        if kind == "link":
+            file["manifest"] = h5py.ExternalLink(sound, "manifest")
+        elif kind == "group link":
+            file["units"] = h5py.ExternalLink(sound, "units")
+        elif kind == "storage":
+            file.create_dataset("manifest", shape, "u1", external=[(sound, 0, shape[0])])
+        else:
+            layout = h5py.VirtualLayout(shape, "u1")
+            layout[:] = h5py.VirtualSource(sound, "manifest", shape)
+            file.create_virtual_dataset("manifest", layout)
+    with pytest.raises(hpcfcm.ArchiveError, match="external"):
+        hpcfcm.open(archive)
+
+
+@pytest.mark.parametrize("column", ["size", "positions", "residues", "stream_bytes"])
+@pytest.mark.parametrize("value", [-1, 2 * 10**9, 2**62])
+@pytest.mark.filterwarnings("ignore:.*damaged")
+def test_absurd_sizes_are_refused(archive, tmp_path, column, value):
+    forge(archive, f"units/{column}", np.full(6, value))
+    with pytest.raises(hpcfcm.ArchiveError), hpcfcm.open(archive) as opened:
+        opened.extract(tmp_path / "out", jobs=1)
+
+
+def test_a_table_that_declares_terabytes_is_not_read(archive):
+    with h5py.File(archive, "r+") as file:
+        del file["units/size"]
+        file.create_dataset("units/size", (1 << 40,), "i8", chunks=(1024,))
+    assert "absurd size" in refusal("info", archive)
+
+
+@pytest.mark.filterwarnings("ignore:.*damaged")
+def test_wrong_parameters_are_caught_by_the_original_checksum(archive):
+    forge_manifest(archive, lambda m: m["codecs"][0]["parameters"].update(inverted_repeats=False))
+    with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="its bytes fail"):
+        opened.verify(jobs=1)
