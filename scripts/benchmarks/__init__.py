@@ -1,0 +1,1 @@
+"""The suites of scripts/benchmark, and what scripts/reproduce shares with them."""
