@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.analysis.track_files import Intervals, check_track_path, equal_runs, write_track
-from hpcfcm.archive.contents import Contents, Runs, bin_edges, windows
 from hpcfcm.archive.schema import order_of
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import NO_VALUE, STEPS_PER_BIT
 from hpcfcm.fasta.regions import Catalogue, Region
+from hpcfcm.restoring.contents import Contents, Runs, bin_edges, windows
 
 DEFAULT_BELOW_BIN = 100  # single bases are cheap by chance; a stretch of a hundred is not
 _BITS_OF_STEPS = np.append(np.arange(NO_VALUE) / STEPS_PER_BIT, np.nan).astype(np.float32)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Unpack
 
 from hpcfcm.api.keywords import REPORTER, ArchiveKeywords, check_keywords
-from hpcfcm.pipeline.local import LocalRunner
-from hpcfcm.pipeline.options import Options
+from hpcfcm.archiving.options import Options
+from hpcfcm.runners.local import LocalRunner
 
 
 def create(
@@ -22,7 +22,7 @@ def create(
 
     Returns the archive's path. Inputs left out under `keep_going` are named in warnings.
     """
-    from hpcfcm.pipeline.create import create_archive
+    from hpcfcm.archiving.create import create_archive
 
     check_keywords(options, ArchiveKeywords)
     listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs

@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 from hpcfcm.alphabet import ALPHABETS
 from hpcfcm.analysis.tracks import steps_to_bits
 from hpcfcm.api.keywords import CodecKeywords, check_keywords
-from hpcfcm.archive.decoding import DecodedUnit
 from hpcfcm.archive.schema import StoredUnit, UnitEntry
+from hpcfcm.archiving.options import Options
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, NO_VALUE, Codec, Tracks, ignore_progress, require
 from hpcfcm.errors import ArchiveError, UsageError
-from hpcfcm.fasta import sniff
 from hpcfcm.fasta.layout import FRAME_BYTES, OpenFrame, Parted, part_unit, read_frames
 from hpcfcm.fasta.scan import Cursor, scan_block
-from hpcfcm.pipeline.options import Options
+from hpcfcm.restoring.decoding import DecodedUnit
+from hpcfcm.sources import sniff
 
 _MAGIC, _VERSION = b"HFCM", 1
 _HEADER = struct.Struct("<4sBI")  # magic, version, bytes of deflated JSON

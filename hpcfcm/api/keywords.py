@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from hpcfcm.pipeline.runner import Reporter
+from hpcfcm.runners.runner import Reporter
 
 
 class CodecKeywords(TypedDict, total=False):

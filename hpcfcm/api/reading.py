@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from hpcfcm.analysis.tracks import mean_bits, steps_to_bits
 from hpcfcm.api.keywords import REPORTER
-from hpcfcm.archive.contents import Contents, windows
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.archive.summary import summarise
 from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue, Region
-from hpcfcm.pipeline.local import LocalRunner
+from hpcfcm.restoring.contents import Contents, windows
+from hpcfcm.runners.local import LocalRunner
 
 
 class Record:
@@ -125,14 +125,14 @@ class Archive:
         self, folder: str | os.PathLike[str], *, force: bool = False, jobs: int | None = None
     ) -> list[Path]:
         """Restore `files` byte for byte, and return their paths."""
-        from hpcfcm.pipeline.extract import extract_to_folder
+        from hpcfcm.restoring.extract import extract_to_folder
 
         reader, runner = self._contents.reader, LocalRunner(jobs)
         return extract_to_folder(reader, self._files, Path(folder), runner, REPORTER, force=force)
 
     def verify(self, *, jobs: int | None = None) -> None:
         """Decode and check the whole archive, and raise ArchiveError if it is damaged."""
-        from hpcfcm.pipeline.verify import verify_archive
+        from hpcfcm.restoring.verify import verify_archive
 
         verify_archive(self._contents.reader, LocalRunner(jobs), REPORTER)
 

@@ -17,8 +17,8 @@ from hpcfcm.archive.store import Store
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, require
 from hpcfcm.errors import RESTORE, ArchiveError, RegionError
-from hpcfcm.fasta.compression import without_compression_suffix
 from hpcfcm.fasta.regions import Catalogue, Region
+from hpcfcm.names import without_compression_suffix
 from hpcfcm.text import decode_name
 
 _MAX_NUMBER = 1 << 43  # times MAX_UNITS, still fits 64 bits

@@ -12,7 +12,7 @@ import click
 from hpcfcm.cli.group import group
 from hpcfcm.cli.messages import say
 from hpcfcm.errors import HpcfcmError, UsageError, explain
-from hpcfcm.pipeline import launcher
+from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
 _PARALLEL_COMMANDS = {"run", "extract", "verify"}

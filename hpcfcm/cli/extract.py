@@ -5,7 +5,7 @@ import click
 
 from hpcfcm.cli.messages import say
 from hpcfcm.cli.options import PATH, REPORTER, archive_argument, force_option, jobs_option
-from hpcfcm.pipeline.launcher import choose_runner
+from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
@@ -34,8 +34,8 @@ def command(
     runner, folder = choose_runner(jobs), output or Path()
     with Reader(archive, salvage=True) as reader:
         files = list(dict.fromkeys(map(reader.find_file, names))) or reader.files
-        runner.expect("hpcfcm.pipeline.restore", sum(len(file.units) for file in files))
-        from hpcfcm.pipeline.extract import extract_to_folder, extract_to_stream
+        runner.expect("hpcfcm.restoring.restore", sum(len(file.units) for file in files))
+        from hpcfcm.restoring.extract import extract_to_folder, extract_to_stream
 
         if stdout:
             extract_to_stream(reader, files, sys.stdout.buffer, runner, REPORTER)

@@ -14,7 +14,7 @@ def command(archive: Path, force: bool) -> None:
     """Join the finished tasks into the archive."""
     from hpcfcm.archive.reader import Reader
     from hpcfcm.archive.summary import summarise
-    from hpcfcm.pipeline.array import gather_tasks, is_gathered
+    from hpcfcm.archiving.array import gather_tasks, is_gathered
 
     if is_gathered(archive):
         say(f"{archive}: already gathered; nothing to do")

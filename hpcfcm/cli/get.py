@@ -19,10 +19,13 @@ def command(archive: Path, texts: tuple[str, ...], file: str | None, bed: Path |
     """
     if not texts and not bed:
         raise click.UsageError("give a REGION or --bed")
-    from hpcfcm.analysis.sequences import write_regions
-    from hpcfcm.archive.contents import Contents
     from hpcfcm.archive.reader import Reader
+    from hpcfcm.fasta.regions import Bed
+    from hpcfcm.restoring.contents import Contents
+    from hpcfcm.restoring.sequences import write_regions
+    from hpcfcm.sources.source import read_lines
 
+    listed = Bed(str(bed), read_lines(bed)) if bed else None
     with Reader(archive) as reader:
-        regions = reader.catalogue(file).resolve_all(texts, warn, bed)
+        regions = reader.catalogue(file).resolve_all(texts, warn, listed)
         write_regions(Contents(reader, show_progress), regions, sys.stdout.buffer)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from hpcfcm.pipeline.launcher import launcher_has_terminal
+from hpcfcm.runners.launcher import launcher_has_terminal
 from hpcfcm.text import printable
 
 _LOG_SECONDS = 30

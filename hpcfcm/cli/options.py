@@ -8,7 +8,7 @@ import click
 
 from hpcfcm.cli.messages import show_progress, warn
 from hpcfcm.errors import UsageError
-from hpcfcm.pipeline.runner import Reporter
+from hpcfcm.runners.runner import Reporter
 from hpcfcm.text import parse_size
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -104,8 +104,8 @@ def read_archiving_options(
     **given: Any,
 ) -> tuple[list[str], Path, Any]:
     """The inputs, the archive and the pipeline's Options."""
-    from hpcfcm.pipeline.inputs import default_archive, read_manifest
-    from hpcfcm.pipeline.options import Options
+    from hpcfcm.archiving.inputs import default_archive, read_manifest
+    from hpcfcm.archiving.options import Options
 
     options = Options.parse(inverted_repeats=not no_inverted_repeats, **given)
     paths = [*inputs, *(read_manifest(manifest) if manifest else ())]

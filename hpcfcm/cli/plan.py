@@ -11,7 +11,7 @@ from hpcfcm.cli.options import (
     tasks_option,
 )
 from hpcfcm.cli.report import fail_if_skipped
-from hpcfcm.pipeline.launcher import choose_runner
+from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
@@ -22,7 +22,7 @@ from hpcfcm.text import counted
 def command(tasks: int, jobs: int | None, force: bool, **given: Any) -> None:
     """Scan the inputs and share their units among array tasks."""
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.pipeline.array import write_plan
+    from hpcfcm.archiving.array import write_plan
 
     plan = write_plan(inputs, archive, options, tasks, choose_runner(jobs), REPORTER, force=force)
     units = counted(sum(len(units) for _, units in plan.files), "unit")

@@ -29,9 +29,9 @@ def command(
     from hpcfcm.analysis.figures import check_figure_path
     from hpcfcm.analysis.plot import draw
     from hpcfcm.analysis.plot.curves import Layer
-    from hpcfcm.archive.contents import Contents
     from hpcfcm.archive.reader import Reader
     from hpcfcm.files import refuse_to_replace_input
+    from hpcfcm.restoring.contents import Contents
 
     check_figure_path(output, force=force)
     with ExitStack() as stack:

@@ -44,9 +44,9 @@ def command(
     if below is not None and track == "model":
         raise click.UsageError("--below applies to --track bits")
     from hpcfcm.analysis import tracks
-    from hpcfcm.archive.contents import Contents
     from hpcfcm.archive.reader import Reader
     from hpcfcm.files import refuse_to_replace_input
+    from hpcfcm.restoring.contents import Contents
 
     if output:
         refuse_to_replace_input(output, archive)

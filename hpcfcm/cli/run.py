@@ -6,8 +6,8 @@ import click
 from hpcfcm.cli.messages import say
 from hpcfcm.cli.options import REPORTER, archiving_options, jobs_option, read_archiving_options
 from hpcfcm.cli.report import fail_if_skipped, summary_lines
-from hpcfcm.pipeline.launcher import choose_runner
-from hpcfcm.pipeline.runner import own_peak_memory
+from hpcfcm.runners.launcher import choose_runner
+from hpcfcm.runners.runner import own_peak_memory
 from hpcfcm.text import counted, format_bytes
 
 
@@ -23,7 +23,7 @@ def command(jobs: int | None, force: bool, **given: Any) -> None:
     """
     began = time.monotonic()
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.pipeline.create import create_archive
+    from hpcfcm.archiving.create import create_archive
 
     runner = choose_runner(jobs)
     created = create_archive(inputs, archive, options, runner, REPORTER, force=force)

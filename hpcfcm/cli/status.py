@@ -11,7 +11,7 @@ from hpcfcm.text import printable
 @click.option("--missing", is_flag=True, help="Print only the missing tasks, for sbatch --array=.")
 def command(archive: Path, missing: bool) -> None:
     """Say which tasks are still missing."""
-    from hpcfcm.pipeline.array import array_indices, is_gathered, read_status
+    from hpcfcm.archiving.array import array_indices, is_gathered, read_status
 
     if is_gathered(archive):
         print("" if missing else printable(f"{archive}: complete"))

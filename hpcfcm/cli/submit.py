@@ -34,8 +34,8 @@ def command(context: click.Context, tasks: int, dry_run: bool, force: bool, **gi
     Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
     """
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.pipeline import slurm
-    from hpcfcm.pipeline.inputs import Input
+    from hpcfcm.archiving.inputs import Input
+    from hpcfcm.runners import slurm
 
     for path in inputs:
         if Input(path, path).is_pipe:
@@ -45,7 +45,8 @@ def command(context: click.Context, tasks: int, dry_run: bool, force: bool, **gi
     check_target(archive, force=force)
     archive = archive.absolute()
     arguments = [*_repeated(context, context.params | {"output": archive, "dry_run": False})]
-    steps = slurm.chain(arguments, archive, options, tasks, context.obj)
+    memory = slurm.Memory(options.rank_memory, options.codec.memory)
+    steps = slurm.chain(arguments, archive, memory, tasks, context.obj)
     if dry_run:
         sys.stdout.buffer.writelines(os.fsencode(f"{line}\n") for line in slurm.as_shell(steps))
         return

@@ -5,7 +5,7 @@ import click
 from hpcfcm.cli.messages import say
 from hpcfcm.cli.options import REPORTER, archive_argument
 from hpcfcm.errors import HpcfcmError
-from hpcfcm.pipeline.launcher import choose_runner
+from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
@@ -23,7 +23,7 @@ def command(archive: Path, index: int | None, jobs: int) -> None:
     """Encode one task's units. Safe to repeat, or to run twice at once."""
     if index is None:
         raise click.UsageError("give --index, or run in a SLURM job array")
-    from hpcfcm.pipeline.array import is_gathered, run_task
+    from hpcfcm.archiving.array import is_gathered, run_task
 
     try:
         units, reused = run_task(archive, index, choose_runner(jobs), REPORTER)

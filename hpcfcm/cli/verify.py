@@ -4,7 +4,7 @@ import click
 
 from hpcfcm.cli.messages import say
 from hpcfcm.cli.options import REPORTER, archive_argument, jobs_option
-from hpcfcm.pipeline.launcher import choose_runner
+from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
@@ -17,8 +17,8 @@ def command(archive: Path, jobs: int | None) -> None:
 
     runner = choose_runner(jobs)
     with Reader(archive, salvage=True) as reader:
-        runner.expect("hpcfcm.pipeline.restore", reader.unit_count)
-        from hpcfcm.pipeline.verify import verify_archive
+        runner.expect("hpcfcm.restoring.restore", reader.unit_count)
+        from hpcfcm.restoring.verify import verify_archive
 
         verify_archive(reader, runner, REPORTER)
         contents = f"{counted(len(reader.files), 'file')} in {counted(reader.unit_count, 'unit')}"

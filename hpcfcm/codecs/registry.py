@@ -11,9 +11,9 @@ from hpcfcm.errors import UsageError
 
 # (name, alphabet, version): class. Rows are never removed; new archives use the highest version.
 _CODECS = {
-    ("fcm", "dna", 1): "fcm.codec:Fcm",
-    ("mix", "dna", 1): "mix.codec:Mix",
-    ("seed", "dna", 1): "seed.codec:Seed",
+    ("fcm", "dna", 1): "dna.fcm.codec:Fcm",
+    ("mix", "dna", 1): "dna.mix.codec:Mix",
+    ("seed", "dna", 1): "dna.seed.codec:Seed",
     ("fcm", "protein", 1): "protein.fcm.codec:ProteinFcm",
     ("mix", "protein", 1): "protein.mix.codec:ProteinMix",
     ("cp", "protein", 1): "protein.cp.codec:Cp",

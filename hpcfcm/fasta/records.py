@@ -1,20 +1,13 @@
-"""Naming a record that has no header, and writing one as samtools faidx does."""
+"""Writing a record as samtools faidx does."""
 
 from collections.abc import Iterable
-from pathlib import PurePath
 from typing import BinaryIO
 
 import numpy as np
 
-from hpcfcm.fasta.compression import without_compression_suffix
 from hpcfcm.text import encode_name
 
 _WIDTH = 60
-
-
-def headerless_name(file_name: str) -> str:
-    """What a record without a header is called."""
-    return "_".join(PurePath(without_compression_suffix(file_name)).stem.split())
 
 
 def write_record(out: BinaryIO, title: str, pieces: Iterable[bytes]) -> None:

@@ -6,12 +6,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 from hpcfcm.arrays import Array
 from hpcfcm.errors import RegionError
-from hpcfcm.fasta.source import read_lines
 from hpcfcm.text import decode_name
 
 NAMELESS = "unnamed"
@@ -29,6 +27,11 @@ class Region(NamedTuple):
     stop: int  # exclusive, and within the record
     title: str  # as the user wrote it
     clipped: bool = False  # it was asked to go past the record's end
+
+
+class Bed(NamedTuple):
+    path: str
+    lines: list[bytes]
 
 
 class Catalogue:
@@ -100,16 +103,16 @@ class Catalogue:
         return self._clip(record, (first or 1) - 1, last, text)
 
     def resolve_all(
-        self, texts: Iterable[str], warn: Callable[[str], None], bed: Path | None = None
+        self, texts: Iterable[str], warn: Callable[[str], None], bed: Bed | None = None
     ) -> list[Region]:
-        regions = [*map(self.resolve, texts), *(self._read_bed(bed) if bed else ())]
+        regions = [*map(self.resolve, texts), *(self._read_bed(*bed) if bed else ())]
         for region in regions:
             if region.clipped:
                 warn(self.clip_notice(region))
         return regions
 
-    def _read_bed(self, path: Path) -> Iterator[Region]:
-        for number, line in enumerate(read_lines(path), 1):
+    def _read_bed(self, path: str, lines: list[bytes]) -> Iterator[Region]:
+        for number, line in enumerate(lines, 1):
             fields = line.split()
             if not fields or fields[0] in (b"track", b"browser") or fields[0].startswith(b"#"):
                 continue

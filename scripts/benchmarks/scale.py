@@ -55,7 +55,7 @@ def _build_human(bench: Bench, divisor: int) -> Path:
 
 def _project(archive: Path, steps: dict[str, float]) -> None:
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.pipeline.runner import balance
+    from hpcfcm.runners.runner import balance
 
     with Reader(archive) as reader:
         times, weights = reader.manifest["unit_seconds"], reader.units["residues"].tolist()

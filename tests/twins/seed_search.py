@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from itertools import product
 from typing import NamedTuple
 
+from hpcfcm.codecs.dna.seed import extension, index, search
 from hpcfcm.codecs.information import cost_of
-from hpcfcm.codecs.seed import extension, index, search
 from hpcfcm.jit import kernel
 
 SLOTS, BIT = 16, 1 << 16

@@ -9,11 +9,11 @@ import numpy as np
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.analysis.figures import caption
 from hpcfcm.analysis.tracks import mean_bits
-from hpcfcm.archive.contents import Bins, Contents, windows
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.arrays import Array
 from hpcfcm.errors import RegionError
 from hpcfcm.fasta.regions import Catalogue, Region
+from hpcfcm.restoring.contents import Bins, Contents, windows
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -12,10 +12,10 @@ from hpcfcm.analysis.figures import caption, label_positions, new_figure
 from hpcfcm.analysis.plot import curves
 from hpcfcm.analysis.plot.curves import Layer, Resolution
 from hpcfcm.analysis.plot.legend import BOUNDARY_COLOUR, BOUNDARY_DASHES, add_legend
-from hpcfcm.archive.contents import Bins, bin_edges
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import STEPS_PER_BIT
 from hpcfcm.fasta.regions import Catalogue, Region
+from hpcfcm.restoring.contents import Bins, bin_edges
 from hpcfcm.text import counted
 
 _MAX_OWN_ROWS, _MAX_SHARED_ROWS = 32, 10

@@ -13,10 +13,10 @@ from hpcfcm.analysis.plot import curves
 from hpcfcm.analysis.plot.curves import Layer
 from hpcfcm.analysis.plot.legend import BOUNDARY_COLOUR, BOUNDARY_DASHES, add_legend
 from hpcfcm.analysis.tracks import model_coverage
-from hpcfcm.archive.contents import Bins, bin_edges, windows
 from hpcfcm.archive.schema import order_of
 from hpcfcm.arrays import Array
 from hpcfcm.fasta.regions import Region
+from hpcfcm.restoring.contents import Bins, bin_edges, windows
 
 _WIDTH, _PROFILE_HEIGHT, _MARGINS, _MODEL_ROW, _MIN_MODEL_ROWS = 10, 2.4, 1.1, 0.15, 4  # inches
 _MODEL_BINS = 2  # profile bins in a column of the model panel, which is then about a pixel

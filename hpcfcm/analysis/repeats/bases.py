@@ -74,7 +74,7 @@ class Bases:
 
 def read_bases(path: str | os.PathLike[str], region: str | None, most_letters: int) -> Bases:
     """A region, or else all the records in their order."""
-    from hpcfcm.fasta.fetch import open_fasta
+    from hpcfcm.sources.fetch import open_fasta
 
     shown = os.fspath(path)
     with open_fasta(path) as fasta:

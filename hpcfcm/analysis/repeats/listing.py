@@ -11,8 +11,8 @@ import numpy as np
 from hpcfcm.analysis.repeats.bases import Bases
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import CodecOptions, Tracks
-from hpcfcm.codecs.seed.codec import Seed
-from hpcfcm.codecs.seed.entries import COMPLEMENTED, DELETION, INSERTION, KINDS, REVERSED
+from hpcfcm.codecs.dna.seed.codec import Seed
+from hpcfcm.codecs.dna.seed.entries import COMPLEMENTED, DELETION, INSERTION, KINDS, REVERSED
 from hpcfcm.progress import Steps
 
 # The fixed fields of the paper's cost formula.
@@ -66,8 +66,8 @@ def list_repeats(text: Bases, seed_length: int | None, steps: Steps) -> RepeatDi
     length = len(text.residues)
     codec = Seed.configure(CodecOptions(seed_length=seed_length), length)
 
-    from hpcfcm.codecs.seed.coder import dictionary_bytes, encode
-    from hpcfcm.codecs.seed.search import find_repeats
+    from hpcfcm.codecs.dna.seed.coder import dictionary_bytes, encode
+    from hpcfcm.codecs.dna.seed.search import find_repeats
 
     found: list[Array] = []
 

@@ -1,0 +1,1 @@
+"""From inputs to an archive: scan, plan, encode and gather."""

@@ -1,0 +1,143 @@
+"""Everything that shapes an archive, checked once and then passed around whole."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+from hpcfcm.alphabet import ALPHABETS, DNA, PROTEIN, Alphabet
+from hpcfcm.archive.schema import MAX_BIN
+from hpcfcm.codecs import registry
+from hpcfcm.codecs.base import MAX_TABLE_BYTES, MAX_UNIT_RESIDUES, CodecOptions
+from hpcfcm.errors import UsageError
+from hpcfcm.runners.runner import BYTES_PER_RESIDUE, PROCESS_BYTES
+from hpcfcm.text import parse_size
+
+_FCM_PACK_BELOW = 100_000  # keeps chromosomes apart, as the paper does
+_MIN_MEMORY = 1 << 20
+
+
+@dataclass(frozen=True)
+class Options:
+    codec: CodecOptions = field(default_factory=CodecOptions)
+    unit_size: int = 64_000_000
+    pack_below: int = _FCM_PACK_BELOW
+    profile_bin: int = 1  # 0 stores no tracks
+    alphabet: str | None = None
+    regions: tuple[str, ...] = ()
+    verify: bool = False
+    keep_going: bool = False
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        unit_size: str | int = "64M",
+        pack_below: str | int | None = None,
+        profile: str | int = "base",
+        alphabet: str | None = None,
+        regions: Sequence[str] = (),
+        verify: bool = False,
+        keep_going: bool = False,
+        **codec_options: Any,
+    ) -> Self:
+        """From values as the command line and the Python API take them."""
+        codec = parse_codec_options(**codec_options)
+        size = parse_size(unit_size, 1000)
+        if not 1 <= size <= MAX_UNIT_RESIDUES:
+            raise UsageError(f"--unit-size runs from 1 to {MAX_UNIT_RESIDUES // 10**9}G residues")
+        if pack_below is None:
+            pack_below = _FCM_PACK_BELOW if codec.codec == "fcm" else size
+        if alphabet not in (None, *ALPHABETS):
+            raise UsageError(f"--alphabet is one of {', '.join(ALPHABETS)}")
+        _check_for_some_alphabet(codec, [alphabet] if alphabet else list(ALPHABETS))
+        pack, bin_size = parse_size(pack_below, 1000), _parse_profile(profile)
+        texts = (regions,) if isinstance(regions, str) else tuple(regions)
+        return cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        return replace(cls(**_tupled(data)), codec=CodecOptions(**_tupled(data["codec"])))
+
+    def alphabet_for(self, guessed: Alphabet | None, shown: str) -> Alphabet:
+        """An input's alphabet, or a UsageError if these options do not suit it."""
+        fallback = DNA if DNA.name in registry.alphabets_of(self.codec.codec) else PROTEIN
+        alphabet = ALPHABETS[self.alphabet] if self.alphabet else guessed or fallback
+        try:
+            registry.configure(self.codec, alphabet, 1)
+        except UsageError as error:
+            kind = "DNA" if alphabet == DNA else alphabet.name
+            raise UsageError(f"{shown}: holds {kind}, and {error}") from error
+        return alphabet
+
+    @property
+    def rank_memory(self) -> int:
+        """What no process of a run exceeds."""
+        return self.codec.memory + PROCESS_BYTES + BYTES_PER_RESIDUE * self.unit_size
+
+
+def parse_codec_options(
+    *,
+    memory: str | int = "1G",
+    orders: str | int | Sequence[int] | None = None,
+    alpha: str | float | Sequence[float] | None = None,
+    inverted_repeats: bool | None = None,
+    **plain: Any,
+) -> CodecOptions:
+    table_bytes = parse_size(memory, 1024)
+    if not _MIN_MEMORY <= table_bytes <= MAX_TABLE_BYTES:
+        raise UsageError(f"--memory runs from 1M to {MAX_TABLE_BYTES >> 30}G")
+    chosen: tuple[int, ...] | Literal["best"] | None = "best"
+    if not (isinstance(orders, str) and orders == "best"):
+        chosen = _parse_list(orders, int, "--orders takes numbers like 2,4,12, or `best`")
+    return CodecOptions(
+        memory=table_bytes,
+        orders=chosen,
+        alpha=_parse_list(alpha, float, "--alpha takes numbers like 0.05 or 1,1,0.05"),
+        inverted_repeats=False if inverted_repeats is False else None,
+        **plain,
+    )
+
+
+def _parse_list(given: Any, kind: type, problem: str) -> tuple[Any, ...] | None:
+    if given is None:
+        return None
+    items = given.split(",") if isinstance(given, str) else given
+    try:
+        values = tuple(map(kind, items if hasattr(items, "__iter__") else [items]))
+    except (TypeError, ValueError):
+        values = ()
+    if not values:
+        raise UsageError(f"{problem}, not {given!r}")
+    return values
+
+
+def _parse_profile(profile: str | int) -> int:
+    if profile in ("none", "base"):
+        return int(profile == "base")
+    problem = UsageError(f"--profile is `base`, `none` or a bin size from 1 to {MAX_BIN:,}")
+    try:
+        size = parse_size(profile, 1000)
+    except UsageError:
+        raise problem from None
+    if not 1 <= size <= MAX_BIN:
+        raise problem
+    return size
+
+
+def _check_for_some_alphabet(codec: CodecOptions, alphabets: list[str]) -> None:
+    """Refuse, before any input is read, options that no input could satisfy."""
+    coded = registry.alphabets_of(codec.codec)
+    if not coded:
+        raise UsageError(f"there is no codec {codec.codec!r}; use fcm, mix, seed or cp")
+    failures = []
+    for name in sorted(alphabets, key=lambda name: name not in coded):
+        try:
+            registry.configure(codec, ALPHABETS[name], 1)
+            return
+        except UsageError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _tupled(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}

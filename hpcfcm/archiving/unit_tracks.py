@@ -1,0 +1,127 @@
+"""From a codec's tracks, which count residues, to the archive's, which count positions."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from hpcfcm.archive import schema
+from hpcfcm.archive.chunks import ChunkPacker, deflate
+from hpcfcm.archive.schema import RUN_LENGTHS, RUN_MODELS
+from hpcfcm.archiving.parts import PartWriter
+from hpcfcm.arrays import Array, Bytes
+from hpcfcm.codecs.base import NO_VALUE, Tracks
+from hpcfcm.fasta.layout import OpenFrame, Parted, read_frames
+
+_SLICE = 1 << 19  # positions handled at once, which bounds the arrays made on the way
+
+
+class TrackPacker:
+    """Adds a unit's profile chunks and model runs to its part."""
+
+    def __init__(self, part: PartWriter, edges: Array, first_position: int, bin_size: int) -> None:
+        self._part, self._edges, self._bin = part, edges, bin_size
+        self._origins = edges[:-1].copy()  # where each piece's record starts
+        self._origins[0] -= first_position
+        self._packers = {
+            track: ChunkPacker(track, partial(part.add, track.path), first_position // bin_size)
+            for track in schema.profile_tracks(bin_size)
+        }
+        self.runs = np.zeros(len(edges) - 1, np.int64)  # for each piece
+
+    def pack(self, parted: Parted, tracks: Tracks, block: int) -> None:
+        for start, steps, models in _slices(parted, tracks, block):
+            if self._bin == 1:
+                self._packers[schema.PROFILE_STEPS].add(steps)
+            else:
+                self._add_bins(start, steps)
+            self._add_runs(start, models)
+        for packer in self._packers.values():
+            packer.finish()
+
+    @property
+    def bins(self) -> Array:
+        """How many values of the profile each piece has."""
+        first = (self._edges[:-1] - self._origins) // self._bin
+        return (-((self._origins - self._edges[1:]) // self._bin) - first) * self._filled
+
+    @property
+    def totals(self) -> dict[str, int]:
+        return {track.path: packer.total for track, packer in self._packers.items()}
+
+    @property
+    def _filled(self) -> Array:
+        return self._edges[1:] > self._edges[:-1]
+
+    def _pieces(self, start: int, size: int) -> tuple[Array, Array, Array]:
+        """The pieces with positions in a slice, and where in it they start and stop."""
+        first, last = self._edges.searchsorted([start, start + size - 1], "right") - 1
+        cuts = np.clip(self._edges[first : last + 2] - start, 0, size)
+        present = np.flatnonzero(cuts[1:] > cuts[:-1])
+        return present + first, cuts[present], cuts[present + 1]
+
+    def _add_bins(self, start: int, steps: Bytes) -> None:
+        pieces, starts, stops = self._pieces(start, len(steps))
+        into_bin = (start + starts - self._origins[pieces]) % self._bin
+        counts = -((starts - into_bin - stops) // self._bin)
+        ranks = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        cuts = np.maximum(np.repeat(starts - into_bin, counts) + ranks * self._bin, 0)
+        coded = steps != NO_VALUE
+        overlap = bool(start and into_bin[0])
+        for packer, values in zip(self._packers.values(), (steps * coded, coded), strict=True):
+            packer.add(np.add.reduceat(values, cuts, dtype=np.uint32), overlap=overlap)
+
+    def _add_runs(self, start: int, models: Bytes) -> None:
+        pieces, starts, stops = self._pieces(start, len(models))
+        begins = np.empty(len(models), bool)
+        np.not_equal(models[1:], models[:-1], out=begins[1:])
+        begins[starts] = True
+        firsts = np.flatnonzero(begins)
+        self.runs[pieces] += firsts.searchsorted(stops) - firsts.searchsorted(starts)
+        lengths = np.diff(firsts, append=len(models)).astype(RUN_LENGTHS.dtype)
+        self._part.add(RUN_LENGTHS.path, deflate(lengths))
+        self._part.add(RUN_MODELS.path, deflate(models[firsts]))
+
+
+def _slices(parted: Parted, tracks: Tracks, block: int) -> Iterator[tuple[int, Bytes, Bytes]]:
+    for frame in read_frames(parted.layout):
+        opened = OpenFrame(frame)
+        steps = opened.place(tracks.profile, NO_VALUE)
+        models = opened.place(tracks.models, NO_VALUE, block)
+        for at in range(0, len(steps), _SLICE):
+            yield frame.positions.start + at, steps[at : at + _SLICE], models[at : at + _SLICE]
+
+
+def share_bits(profile: Bytes, edges: Array, stream_bytes: int) -> Array:
+    """Share out the stream's real bits among the pieces, in proportion to their profiles."""
+    if np.count_nonzero(np.diff(edges)) <= 1:
+        before = edges.astype(np.float64)
+    else:
+        before = _sums_before(profile, edges) + edges / edges[-1]  # never zero in all
+    return np.diff(np.rint(before / max(before[-1], 1) * 8 * stream_bytes).astype(np.int64))
+
+
+def _sums_before(values: Bytes, edges: Array) -> Array:
+    sums, total = np.zeros(len(edges), np.int64), 0
+    for start in range(0, len(values), _SLICE):
+        chunk = values[start : start + _SLICE]
+        first, last = edges.searchsorted([start, start + len(chunk)], "right")
+        if last > first:
+            sums[first:last] = total + chunk.cumsum(dtype=np.uint32)[
+                edges[first:last] - start - 1
+            ].astype(np.int64)
+        total += int(chunk.sum(dtype=np.uint32))
+    return sums
+
+
+def count_blocks(choices: Bytes, edges: Array, block: int, models: int) -> Array:
+    """For each piece, how many of the blocks that it touches each model won."""
+    first, last = edges[:-1] // block, -(-edges[1:] // block)
+    last = np.where(edges[1:] > edges[:-1], last, first)
+    counts = np.zeros((len(first), models), np.uint32)
+    for start in range(0, len(choices), _SLICE):
+        chunk = choices[start : start + _SLICE]
+        for model in np.flatnonzero(np.bincount(chunk)):
+            won = np.flatnonzero(chunk == model) + start
+            counts[:, model] += (won.searchsorted(last) - won.searchsorted(first)).astype(np.uint32)
+    return counts

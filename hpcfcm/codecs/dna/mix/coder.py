@@ -1,0 +1,108 @@
+"""Coding residues with the model's probabilities, and filling the tracks on the way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfcm.arrays import Array, Bytes
+from hpcfcm.codecs import range_coder
+from hpcfcm.codecs.base import Progress, Tracks, spans
+from hpcfcm.codecs.dna.mix.codec import Mix
+from hpcfcm.codecs.dna.mix.model import Model, learn, new_model, predict
+from hpcfcm.codecs.dna.mix.records import Record
+from hpcfcm.codecs.dna.mix.winners import add_scores, close_block, new_scores
+from hpcfcm.codecs.information import cost_of, record_cost
+from hpcfcm.codecs.range_coder import Coder, decode_interval, encode_interval, range_step, reaches
+from hpcfcm.jit import inline, kernel, u64
+from hpcfcm.jit.vectors import Vector, lane, to_words
+
+_SPAN = 1 << 19
+_TOTAL = 1 << 24
+_SLACK = 16  # covers rounding, and the 1 added to every interval
+
+
+class _Unit(NamedTuple):
+    residues: Bytes
+    profile: Bytes
+    winners: Bytes
+    block: int
+    scores: Record
+    bounds: Array  # of the four bases' intervals
+    sizes: Array  # of the coded intervals of one block, and then their costs
+
+
+def _new_unit(codec: Mix, residues: Bytes, tracks: Tracks) -> _Unit:
+    bounds = np.array([0, 0, 0, 0, _TOTAL], np.uint64)
+    scores = new_scores(len(codec.orders))
+    sizes = np.zeros(codec.block, np.int32)
+    return _Unit(residues, tracks.profile, tracks.models, codec.block, scores, bounds, sizes)
+
+
+def encode(codec: Mix, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+    # One kernel serves both directions, so it must take a read-only input as it takes an output.
+    residues = np.require(residues, requirements=("C", "W"))
+    unit, model = _new_unit(codec, residues, tracks), new_model(codec)
+    encoder, owed = range_coder.new_encoder(), 0
+    for start, stop in spans(len(residues), codec.block, _SPAN, progress):
+        encoder = range_coder.with_room(encoder, stop - start)
+        owed = _code_span(unit, model, encoder, start, stop, owed, False)
+    del model  # before the stream is copied
+    return range_coder.finish(encoder)
+
+
+def decode(codec: Mix, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress) -> None:
+    unit, model = _new_unit(codec, residues, tracks), new_model(codec)
+    decoder, owed = range_coder.new_decoder(stream), 0
+    for start, stop in spans(len(residues), codec.block, _SPAN, progress):
+        owed = _code_span(unit, model, decoder, start, stop, owed, True)
+
+
+@inline
+def _code_base(unit: _Unit, coder: Coder, odds: Vector, position: int, decoding: bool) -> int:
+    """Encode or decode one residue, and return the size of its interval."""
+    sizes, bounds = to_words(odds * (_TOTAL - _SLACK)) + 1, unit.bounds
+    first = u64(lane(sizes, 0))
+    second = first + u64(lane(sizes, 1))
+    third = second + u64(lane(sizes, 2))
+    bounds[1], bounds[2], bounds[3] = first, second, third
+    step = range_step(coder, _TOTAL)
+    if decoding:
+        unit.residues[position] = (
+            u64(reaches(coder, step, first))
+            + u64(reaches(coder, step, second))
+            + u64(reaches(coder, step, third))
+        )
+    base = u64(unit.residues[position])
+    size = bounds[base + u64(1)] - bounds[base]
+    if decoding:
+        decode_interval(coder, step, bounds[base], size)
+    else:
+        encode_interval(coder, step, bounds[base], size)
+    return size
+
+
+@inline
+def _record_block(unit: _Unit, start: int, length: int, owed: int) -> int:
+    for j in range(length):
+        unit.sizes[j] = cost_of(unit.sizes[j], _TOTAL)
+    for j in range(length):
+        owed = record_cost(unit.profile, u64(start) + j, unit.sizes[j], owed)
+    return owed
+
+
+@kernel
+def _code_span(
+    unit: _Unit, model: Model, coder: Coder, first: int, last: int, owed: int, decoding: bool
+) -> int:
+    for start in range(first, last, unit.block):
+        length = u64(min(unit.block, last - start))
+        for j in range(length):
+            odds = predict(model)
+            unit.sizes[j] = _code_base(unit, coder, odds, u64(start) + j, decoding)
+            base = u64(unit.residues[u64(start) + j])
+            add_scores(unit.scores, model.net, base)
+            learn(model, odds, base)
+        unit.winners[start // unit.block] = close_block(unit.scores, model.frames, model.votes)
+        if len(unit.profile):
+            owed = _record_block(unit, start, length, owed)
+    return owed

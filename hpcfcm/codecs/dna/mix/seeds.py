@@ -1,0 +1,106 @@
+"""A hash table of seeds, which proposes earlier places to copy from.
+
+A seed is a mask over the bits of the last few bases. A stretch and its reverse complement share a
+bucket of 16 entries, newest first:
+
+    | check bits | position mod window | 1 if the reverse complement gave the key |
+
+A look-up takes three steps, so that memory can be fetched in between: hash the seed, read its
+bucket when a later base ends a stride, and compare the candidates with the history.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfcm.arrays import Array
+from hpcfcm.codecs.dna.mix.history import History
+from hpcfcm.codecs.dna.mix.records import Record, layout, new_record, word_rows
+from hpcfcm.codecs.dna.mix.sizes import MAX_SEEDS, STRIDES, WORD_BASES
+from hpcfcm.codecs.tables import scattered_table
+from hpcfcm.jit import inline, u64
+from hpcfcm.jit.intrinsics import prefetch, trailing_zeros
+from hpcfcm.jit.vectors import LANES, mask_bits, row, set_row, shuffler, where, words
+
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15  # Knuth's multiplicative hash
+_MAX_WAITING = MAX_SEEDS * max(STRIDES)
+_ENOUGH_CANDIDATES = 40  # for each seed in one stride; bounds the time spent in tandem repeats
+_push = shuffler([LANES, *range(LANES - 1)])
+
+_STATE = layout(
+    addresses=word_rows(),  # scratch space for one bucket
+    candidates=word_rows(_MAX_WAITING),
+    mask=(np.uint64, MAX_SEEDS),
+    span=(np.uint64, MAX_SEEDS),
+    skip=(np.uint64, MAX_SEEDS),  # a hash with any of these bits is passed over
+    waiting_bucket=(np.uint64, _MAX_WAITING),
+    waiting_entry=(np.uint64, _MAX_WAITING),
+    waiting_span=(np.uint64, _MAX_WAITING),
+    waiting=np.uint64,
+    found=np.uint64,
+    seeds=np.uint64,
+    buckets=np.uint64,
+)
+
+
+class Seeds(NamedTuple):
+    state: Record
+    table: Array
+
+
+def new_seeds(masks: tuple[int, ...], skip_bits: tuple[int, ...], buckets: int) -> Seeds:
+    state = new_record(
+        _STATE,
+        mask=list(masks),
+        span=[(mask.bit_length() + 1) // 2 for mask in masks],
+        skip=[(1 << bits) - 1 for bits in skip_bits],
+        seeds=len(masks),
+        buckets=buckets,
+    )
+    return Seeds(state, scattered_table(buckets * LANES, np.uint32))
+
+
+@inline
+def hash_seeds(seeds: Seeds, history: History) -> None:
+    """Queue the seeds that end at the newest base, without a branch on the sampling."""
+    state, past = seeds.state, history.state
+    waiting = state.waiting
+    for seed in range(state.seeds):
+        forward = past.recent >> u64(64) - u64(2) * state.span[seed] & state.mask[seed]
+        reverse = past.mirrored & state.mask[seed]
+        hashed = (min(forward, reverse) + state.mask[seed]) * u64(_GOLDEN_RATIO)
+        hashed = (hashed ^ hashed >> u64(32)) * u64(_GOLDEN_RATIO)
+        sampled = u64(hashed >> u64(32) & state.skip[seed] == 0)
+        bucket = (hashed >> u64(32)) * state.buckets >> u64(32)
+        place = (past.length << u64(1) | u64(reverse < forward)) & past.last_address
+        state.waiting_bucket[waiting] = bucket
+        state.waiting_entry[waiting] = hashed & u64(0xFFFFFFFF) & ~past.last_address | place
+        state.waiting_span[waiting] = state.span[seed]
+        prefetch(seeds.table, bucket * sampled * u64(LANES))
+        waiting += sampled
+    state.waiting = waiting
+
+
+@inline
+def read_buckets(seeds: Seeds, history: History) -> None:
+    """Add the queued seeds to the table, and list where their earlier occurrences have got to."""
+    state, table = seeds
+    last_address, found = history.state.last_address, u64(0)
+    for index in range(state.waiting):
+        bucket, entry = state.waiting_bucket[index], state.waiting_entry[index]
+        entries = row(table, bucket)
+        set_row(table, bucket, _push(entries, words(entry)))
+        since = (history.state.length - (entry >> u64(1))) & last_address >> u64(1)
+        ends = (entries & last_address) >> 1
+        ends = where((entries ^ entry) & 1 == 0, ends, state.waiting_span[index] - ends)
+        set_row(state.addresses, 0, (ends + since) & last_address)
+        matching = mask_bits((entries ^ entry <= last_address) & (entries != 0))
+        if found >= state.seeds * u64(_ENOUGH_CANDIDATES):
+            continue
+        while matching:
+            address = u64(state.addresses[trailing_zeros(matching)])
+            matching &= matching - u64(1)
+            prefetch(history.bases, (address - u64(WORD_BASES // 2)) // u64(WORD_BASES))
+            state.candidates[found] = address
+            found += u64(1)
+    state.waiting, state.found = 0, found

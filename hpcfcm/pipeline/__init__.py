@@ -1,1 +1,0 @@
-"""Plan, encode and gather, and the runners that spread them over processes."""

@@ -1,0 +1,1 @@
+"""From an archive to files: the decoder, extract, verify and get."""

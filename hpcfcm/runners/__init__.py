@@ -1,0 +1,1 @@
+"""Who does the work: local processes, MPI ranks and SLURM jobs."""
