@@ -13,7 +13,7 @@ from hpcfcm.errors import UsageError
 _CODECS = {
     ("fcm", "dna", 1): "dna.fcm.codec:Fcm",
     ("mix", "dna", 1): "dna.mix.codec:Mix",
-    ("seed", "dna", 1): "dna.seed.codec:Seed",
+    ("seed", "dna", 1): "dna.seed.codec:SeedCodec",
     ("fcm", "protein", 1): "protein.fcm.codec:ProteinFcm",
     ("mix", "protein", 1): "protein.mix.codec:ProteinMix",
     ("cp", "protein", 1): "protein.cp.codec:Cp",

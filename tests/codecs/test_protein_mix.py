@@ -5,8 +5,9 @@ from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import CodecOptions
 from hpcfcm.codecs.protein.mix import plan, seeds
-from hpcfcm.codecs.protein.mix.codec import BLOCK, CELL, LEVELS, MARGIN
+from hpcfcm.codecs.protein.mix.codec import LEVELS
 from hpcfcm.codecs.protein.mix.composition import composition_of, measure_abundances
+from hpcfcm.codecs.protein.mix.parameters import BLOCK, CELL, MARGIN
 from support.coding import corpus_residues, decode, encode, round_trip
 from twins import protein_search
 from twins.protein_mix import mix_bits

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,13 @@ from hpcfcm.alphabet import DNA
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import CodecOptions, Tracks, ignore_progress
 
-CORPUS = Path(__file__).parents[3] / "shared" / "corpus"
+CORPUS = Path(os.environ.get("HPCFCM_CORPUS") or Path(__file__).parents[3] / "shared" / "corpus")
 
 
 def corpus_path(name):
     path = CORPUS / name
     if not path.exists():
-        pytest.skip("needs the corpus of real genomes in ../shared/corpus")
+        pytest.skip("needs the corpus of real genomes; set HPCFCM_CORPUS to its folder")
     return path
 
 

@@ -139,8 +139,8 @@ class Network:
         partial = terms[:4] + terms[4:]
         if self.hidden:
             sums = sum(np.outer(inputs[model], self.weights[model]) for model in reversed(range(8)))
-            self.units = np.maximum(sum((self.biases[cue] for cue in cues), sums), F(0))
-            partial += tree_sum((self.units * self.outputs).reshape(4, 4, 4).T)
+            self.nodes = np.maximum(sum((self.biases[cue] for cue in cues), sums), F(0))
+            partial += tree_sum((self.nodes * self.outputs).reshape(4, 4, 4).T)
         odds = exp2(halving_sum(partial))
         return odds / tree_sum(odds)
 
@@ -150,8 +150,8 @@ class Network:
         self.shared += slope * F(0.0002)
         self.by_grade[self.grade] += slope * F(0.0001)
         if self.hidden:
-            blame = np.where(self.units > 0, np.outer(error, self.outputs * F(0.02)), F(0))
-            self.outputs += tree_sum(self.units * error[:, None]) * F(0.002)
+            blame = np.where(self.nodes > 0, np.outer(error, self.outputs * F(0.02)), F(0))
+            self.outputs += tree_sum(self.nodes * error[:, None]) * F(0.002)
             for cue in self.cues:
                 self.biases[cue] += blame * F(5)
             for model in range(8):

@@ -7,7 +7,7 @@ from math import log2
 import numpy as np
 
 from hpcfcm.codecs.protein.mix import band, expert, families, mixer, switches
-from hpcfcm.codecs.protein.mix.codec import CELL, MARGIN
+from hpcfcm.codecs.protein.mix.parameters import CELL, MARGIN
 
 LANES = np.arange(16)
 _SIDESTEPS = [

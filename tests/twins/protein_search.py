@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs.protein.mix import band, plan, seeds
-from hpcfcm.codecs.protein.mix.codec import CELL, MARGIN
+from hpcfcm.codecs.protein.mix.parameters import CELL, MARGIN
 from hpcfcm.codecs.protein.mix.switches import KEEP, STOP
 from twins.protein_mix import Band
 

@@ -67,7 +67,7 @@ def simulate(model: RepeatModel, length: int, *, seed: int = 0) -> str:
     from hpcfcm.analysis.repeats.simulation import generate
 
     letters = np.frombuffer(DNA.letters, np.uint8)
-    return "".join(letters[piece].tobytes().decode() for piece in generate(model, length, seed))
+    return "".join(letters[batch].tobytes().decode() for batch in generate(model, length, seed))
 
 
 def _read(path: str | os.PathLike[str], region: str | None, most_letters: int) -> Bases:

@@ -58,8 +58,8 @@ class Bases:
     def locate(self, indexes: Array) -> tuple[list[str], Array]:
         """The record and 0-based position of each of these bases."""
         first_indexes, first_places = self._pieces
-        piece = np.searchsorted(first_indexes, indexes, "right") - 1
-        places = first_places[piece] + indexes - first_indexes[piece]
+        stretch = np.searchsorted(first_indexes, indexes, "right") - 1
+        places = first_places[stretch] + indexes - first_indexes[stretch]
         owners = np.searchsorted(self.edges, places, "right") - 1
         starts = np.array([stretch.start for stretch in self.stretches])
         records = [self.stretches[owner].record for owner in owners.tolist()]
@@ -89,7 +89,7 @@ def read_bases(path: str | os.PathLike[str], region: str | None, most_letters: i
             Stretch(catalogue.label(record), int(catalogue.lengths[record]), start, stop)
             for record, start, stop, *_ in chosen
         )
-        if (size := sum(part.stop - part.start for part in chosen)) > most_letters:
+        if (size := sum(span.stop - span.start for span in chosen)) > most_letters:
             raise UsageError(
                 f"{shown}: {size:,} letters are more than the {most_letters:,} that this method "
                 "takes; give a shorter region"

@@ -77,8 +77,8 @@ class RepeatFit:
 
     def profile(self) -> dict[str, Array]:
         """The bits of each position of the region or records, NaN where it is not a base."""
-        parts = np.split(self._text.spread(self._costs), self._text.edges[1:-1])
-        return {s.record: part for s, part in zip(self._text.stretches, parts, strict=True)}
+        costs = np.split(self._text.spread(self._costs), self._text.edges[1:-1])
+        return {s.record: own for s, own in zip(self._text.stretches, costs, strict=True)}
 
     def write_profile(
         self, path: str | os.PathLike[str], *, bin: int = 1, force: bool = False

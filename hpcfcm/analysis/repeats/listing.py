@@ -11,7 +11,7 @@ import numpy as np
 from hpcfcm.analysis.repeats.bases import Bases
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import CodecOptions, Tracks
-from hpcfcm.codecs.dna.seed.codec import Seed
+from hpcfcm.codecs.dna.seed.codec import SeedCodec
 from hpcfcm.codecs.dna.seed.entries import COMPLEMENTED, DELETION, INSERTION, KINDS, REVERSED
 from hpcfcm.progress import Steps
 
@@ -27,7 +27,7 @@ class Repeat:
     start: int
     stop: int
     kind: str  # "forward", "reversed", "complemented" or "reverse-complemented"
-    tandem: bool  # with its source, it makes two or more units in a row
+    tandem: bool  # with its source, it makes two or more periods in a row
     source_record: str
     source_start: int
     source_stop: int
@@ -64,7 +64,7 @@ class RepeatDictionary:
 
 def list_repeats(text: Bases, seed_length: int | None, steps: Steps) -> RepeatDictionary:
     length = len(text.residues)
-    codec = Seed.configure(CodecOptions(seed_length=seed_length), length)
+    codec = SeedCodec.configure(CodecOptions(seed_length=seed_length), length)
 
     from hpcfcm.codecs.dna.seed.coder import dictionary_bytes, encode
     from hpcfcm.codecs.dna.seed.search import find_repeats
@@ -97,8 +97,11 @@ def formula_bits(entries: Array, length: int) -> int:
         place = 1
         for run, operation in _operations(entry):
             place += run
-            bits += _digits(place) + _BITS_PER_OPERATION + _BITS_PER_BASE * (operation != "D")
-            place += operation != "I"
+            bits += _digits(place) + _BITS_PER_OPERATION
+            if operation != "D":
+                bits += _BITS_PER_BASE
+            if operation != "I":
+                place += 1
     seeds = set(
         zip(_source_starts(entries).tolist(), entries["source_length"].tolist(), strict=True)
     )
@@ -111,7 +114,7 @@ def _digits(number: int) -> int:
 
 def _source_starts(entries: Array) -> Array:
     backwards = entries["kind"] & REVERSED > 0
-    return entries["source"] - backwards * (entries["source_length"] - 1)
+    return entries["source"] - np.where(backwards, entries["source_length"] - 1, 0)
 
 
 def _operations(entry: Any) -> list[tuple[int, str]]:
@@ -122,7 +125,7 @@ def _operations(entry: Any) -> list[tuple[int, str]]:
 
 
 def _is_tandem(entry: Any, distance: int) -> bool:
-    if entry["kind"] == COMPLEMENTED:  # as in ATATAT: the unit is a stretch and its complement
+    if entry["kind"] == COMPLEMENTED:  # as in ATATAT: the period is a stretch and its complement
         return bool(distance + entry["source_length"] >= 4 * distance)
     return bool(not entry["kind"] & REVERSED and entry["source_length"] >= distance)
 

@@ -107,7 +107,7 @@ def _label(axis: Any, bases: Bases, lead: str) -> None:
         axis.grid(color="tab:blue", alpha=0.3, linewidth=0.5)
         axis.set_label_text(f"{lead} {caption(bases.title, 2 * _NAME_WIDTH)}")
         return
-    unit = f"{label_positions(axis, *_extent(bases))}b"
+    scale = f"{label_positions(axis, *_extent(bases))}b"
     name = bases.stretches[0].record if count == 1 else bases.title
     joined = "" if count == 1 else f", {count:,} records end to end"
-    axis.set_label_text(f"{lead} {caption(name, 2 * _NAME_WIDTH)} ({unit}{joined})")
+    axis.set_label_text(f"{lead} {caption(name, 2 * _NAME_WIDTH)} ({scale}{joined})")

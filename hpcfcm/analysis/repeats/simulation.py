@@ -26,7 +26,7 @@ class _Machine(NamedTuple):
 
 
 def generate(model: RepeatModel, length: int, seed: int) -> Iterator[Bytes]:
-    """Yield `length` residues, in pieces. A longer sequence from the same seed starts alike."""
+    """Yield `length` residues, in batches. A longer sequence from the same seed starts alike."""
     classes = model.classes
     moves = [(kind.copy, kind.change, kind.insert, kind.delete) for kind in classes]
     machine = _Machine(

@@ -6,22 +6,20 @@ from typing import Self
 from hpcfcm.alphabet import DNA
 from hpcfcm.arrays import Bytes
 from hpcfcm.codecs.base import CodecOptions, Progress, Tracks, require
-from hpcfcm.codecs.competing import CompetingCodec
 from hpcfcm.codecs.dna.fcm import sizes
+from hpcfcm.codecs.dna.fcm.parameters import FcmParameters
 
 _FIRST_SPARSE_ORDER = 12  # the paper's alpha is 1 below it, and 0.05 from it on
 
 
 @dataclass(frozen=True)
-class Fcm(CompetingCodec):
+class Fcm(FcmParameters):
     version = 1
     alphabet = DNA
     accepts = frozenset({"orders", "alpha", "block", "inverted_repeats"})
     default_orders = tuple(range(2, 17, 2))
     candidate_orders = tuple(range(1, 17))
     max_order = 31  # a context and the base before it fill 64 bits
-
-    inverted_repeats: bool = True
 
     @classmethod
     def default_alpha(cls, order: int) -> float:

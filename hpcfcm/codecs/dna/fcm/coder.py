@@ -8,7 +8,6 @@ from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, spans
 from hpcfcm.codecs.choices import join_choices, split_choices
-from hpcfcm.codecs.dna.fcm.codec import Fcm
 from hpcfcm.codecs.dna.fcm.counts import (
     EACH_LANE,
     LANE_BITS,
@@ -26,6 +25,7 @@ from hpcfcm.codecs.dna.fcm.counts import (
     visit_direct,
     visit_hashed,
 )
+from hpcfcm.codecs.dna.fcm.parameters import FcmParameters
 from hpcfcm.codecs.dna.fcm.training import (
     AHEAD,
     Batch,
@@ -47,7 +47,9 @@ _TOTAL, _BELOW, _SIZE = range(3)
 _FIRST_UNCACHED_ORDER = 10  # from here on the decoder waits for memory; measured
 
 
-class _Unit(NamedTuple):
+class _Coding(NamedTuple):
+    """The residues being coded, their tracks, and what the coder keeps beside the model."""
+
     residues: Bytes
     profile: Bytes
     choices: Bytes
@@ -57,33 +59,35 @@ class _Unit(NamedTuple):
     intervals: Array  # a block's, waiting to be coded; rows _TOTAL, _BELOW and _SIZE
 
 
-def _new_unit(codec: Fcm, residues: Bytes, tracks: Tracks) -> _Unit:
+def _new_coding(codec: FcmParameters, residues: Bytes, tracks: Tracks) -> _Coding:
     alphas = np.column_stack((codec.alpha_numerators, codec.alpha_denominators)).astype(np.uint32)
     costs = np.zeros(codec.block, np.int32)
     intervals = np.zeros((3, codec.block), np.uint32)
-    return _Unit(residues, tracks.profile, tracks.models, codec.block, alphas, costs, intervals)
+    return _Coding(residues, tracks.profile, tracks.models, codec.block, alphas, costs, intervals)
 
 
-def encode(codec: Fcm, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
-    unit, counts = _new_unit(codec, residues, tracks), new_counts(codec)
+def encode(codec: FcmParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+    coding, counts = _new_coding(codec, residues, tracks), new_counts(codec)
     batch = new_batch(len(codec.orders), codec.block)
     encoder, owed = range_coder.new_encoder(), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
         encoder = range_coder.with_room(encoder, stop - start)
-        owed = _encode_span(unit, counts, batch, encoder, start, stop, owed)
+        owed = _encode_span(coding, counts, batch, encoder, start, stop, owed)
     del counts  # before the stream is copied
     return join_choices(tracks.models, len(codec.orders), range_coder.finish(encoder))
 
 
-def decode(codec: Fcm, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress) -> None:
+def decode(
+    codec: FcmParameters, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress
+) -> None:
     decoder = range_coder.new_decoder(split_choices(stream, len(codec.orders), tracks.models))
-    unit, counts = _new_unit(codec, residues, tracks), new_counts(codec)
+    coding, counts = _new_coding(codec, residues, tracks), new_counts(codec)
     batch = new_batch(len(codec.orders), codec.block)
     choices = tracks.models.tobytes()
     last_uses = np.array([choices.rfind(model) for model in range(len(codec.orders))])
     owed = 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
-        owed = _decode_span(unit, counts, batch, decoder, last_uses, start, stop, owed)
+        owed = _decode_span(coding, counts, batch, decoder, last_uses, start, stop, owed)
 
 
 @inline
@@ -104,83 +108,85 @@ def _total_weight(seen: int, alpha: tuple[int, int]) -> int:
 
 
 @inline
-def _alpha_of(unit: _Unit, model: int) -> tuple[int, int]:
-    return u64(unit.alphas[model, 0]), u64(unit.alphas[model, 1])
+def _alpha_of(coding: _Coding, model: int) -> tuple[int, int]:
+    return u64(coding.alphas[model, 0]), u64(coding.alphas[model, 1])
 
 
 @inline
-def _price_block(unit: _Unit, batch: Batch, model: int, start: int, stop: int) -> int:
-    """Fill unit.costs from what a model saw, and return their sum."""
-    alpha, total = _alpha_of(unit, model), 0
+def _price_block(coding: _Coding, batch: Batch, model: int, start: int, stop: int) -> int:
+    """Fill coding.costs from what a model saw, and return their sum."""
+    alpha, total = _alpha_of(coding, model), 0
     for j in range(u64(stop - start)):
-        seen, base = batch.seen[model, j], unit.residues[u64(start) + j]
+        seen, base = batch.seen[model, j], coding.residues[u64(start) + j]
         cost = cost_of(i32(_weight(seen, base, alpha)), i32(_total_weight(seen, alpha)))
-        unit.costs[j] = cost
+        coding.costs[j] = cost
         total += i64(cost)
     return total
 
 
 @inline
-def _choose_model(unit: _Unit, batch: Batch, start: int, stop: int) -> int:
+def _choose_model(coding: _Coding, batch: Batch, start: int, stop: int) -> int:
     best, least = u64(0), 0
-    for model in range(u64(len(unit.alphas))):
-        cost = _price_block(unit, batch, model, start, stop)
+    for model in range(u64(len(coding.alphas))):
+        cost = _price_block(coding, batch, model, start, stop)
         if model == 0 or cost < least:
             best, least = model, cost
     return best
 
 
 @inline
-def _record_block(unit: _Unit, batch: Batch, model: int, start: int, stop: int, owed: int) -> int:
-    if len(unit.profile):
-        _price_block(unit, batch, model, start, stop)
+def _record_block(
+    coding: _Coding, batch: Batch, model: int, start: int, stop: int, owed: int
+) -> int:
+    if len(coding.profile):
+        _price_block(coding, batch, model, start, stop)
         for j in range(u64(stop - start)):
-            owed = record_cost(unit.profile, u64(start) + j, unit.costs[j], owed)
+            owed = record_cost(coding.profile, u64(start) + j, coding.costs[j], owed)
     return owed
 
 
 @inline
-def _queue_block(unit: _Unit, batch: Batch, model: int, start: int, stop: int) -> None:
-    alpha, intervals = _alpha_of(unit, model), unit.intervals
+def _queue_block(coding: _Coding, batch: Batch, model: int, start: int, stop: int) -> None:
+    alpha, intervals = _alpha_of(coding, model), coding.intervals
     for j in range(u64(stop - start)):
-        seen, base = batch.seen[model, j], unit.residues[u64(start) + j]
+        seen, base = batch.seen[model, j], coding.residues[u64(start) + j]
         intervals[_TOTAL, j] = _total_weight(seen, alpha)
         intervals[_BELOW, j] = _weight_below(seen, base, alpha)
         intervals[_SIZE, j] = _weight(seen, base, alpha)
 
 
 @inline
-def _encode_queued(unit: _Unit, encoder: Coder, j: int) -> None:
-    step = range_step(encoder, unit.intervals[_TOTAL, j])
-    encode_interval(encoder, step, unit.intervals[_BELOW, j], unit.intervals[_SIZE, j])
+def _encode_queued(coding: _Coding, encoder: Coder, j: int) -> None:
+    step = range_step(encoder, coding.intervals[_TOTAL, j])
+    encode_interval(encoder, step, coding.intervals[_BELOW, j], coding.intervals[_SIZE, j])
 
 
 @kernel
 def _encode_span(
-    unit: _Unit, counts: Counts, batch: Batch, encoder: Coder, first: int, last: int, owed: int
+    coding: _Coding, counts: Counts, batch: Batch, encoder: Coder, first: int, last: int, owed: int
 ) -> int:
     """A block is coded while the last model learns the next, which hides the divisions."""
-    models, residues, queued = len(unit.alphas), unit.residues, u64(0)
+    models, residues, queued = len(coding.alphas), coding.residues, u64(0)
     final, hashed = u64(models - 1), counts.buckets[models - 1] != 0
-    for start in range(first, last, unit.block):
-        stop = min(start + unit.block, last)
+    for start in range(first, last, coding.block):
+        stop = min(start + coding.block, last)
         prepare(counts, batch, models, residues, start, stop)
         teach_all_but_last(counts, batch, residues, start, stop)
         for j in range(u64(stop - start)):
             base = residues[u64(start) + j]
             batch.seen[final, j] = teach(counts, hashed, batch.places[final, j], base)
             if j < queued:
-                _encode_queued(unit, encoder, j)
+                _encode_queued(coding, encoder, j)
         for j in range(u64(stop - start), queued):
-            _encode_queued(unit, encoder, j)
+            _encode_queued(coding, encoder, j)
         widen_seen(counts, batch, stop - start)
-        model = _choose_model(unit, batch, start, stop)
-        unit.choices[start // unit.block] = model
-        _queue_block(unit, batch, model, start, stop)
+        model = _choose_model(coding, batch, start, stop)
+        coding.choices[start // coding.block] = model
+        _queue_block(coding, batch, model, start, stop)
         queued = u64(stop - start)
-        owed = _record_block(unit, batch, model, start, stop, owed)
+        owed = _record_block(coding, batch, model, start, stop, owed)
     for j in range(queued):
-        _encode_queued(unit, encoder, j)
+        _encode_queued(coding, encoder, j)
     return owed
 
 
@@ -205,7 +211,7 @@ def _enlist(counts: Counts, batch: Batch, rows: int, residues: Bytes, start: int
 
 @inline
 def _decode_block(
-    unit: _Unit,
+    coding: _Coding,
     counts: Counts,
     batch: Batch,
     decoder: Coder,
@@ -216,7 +222,11 @@ def _decode_block(
 ) -> None:
     """While the chosen model waits for its next slot, `rows` others learn the block before."""
     order, first, buckets = counts.orders[model], counts.starts[model], counts.buckets[model]
-    alpha, residues, before = _alpha_of(unit, model), unit.residues, max(start - unit.block, 0)
+    alpha, residues, before = (
+        _alpha_of(coding, model),
+        coding.residues,
+        max(start - coding.block, 0),
+    )
     direct = _enlist(counts, batch, rows, residues, before, start)
     forward, reverse = history_at(residues, start)
     for j in range(u64(stop - start)):
@@ -250,7 +260,7 @@ def _decode_block(
 
 @kernel
 def _decode_span(
-    unit: _Unit,
+    coding: _Coding,
     counts: Counts,
     batch: Batch,
     decoder: Coder,
@@ -260,19 +270,19 @@ def _decode_span(
     owed: int,
 ) -> int:
     """Only the chosen model keeps in step. The others trail by a block, until their last use."""
-    for start in range(first, last, unit.block):
-        stop, block = min(start + unit.block, last), start // unit.block
-        chosen, previous = u64(unit.choices[block]), u64(unit.choices[max(block - 1, 0)])
+    for start in range(first, last, coding.block):
+        stop, block = min(start + coding.block, last), start // coding.block
+        chosen, previous = u64(coding.choices[block]), u64(coding.choices[max(block - 1, 0)])
         if chosen != previous:
             batch.learners[0] = chosen
-            direct = _enlist(counts, batch, 1, unit.residues, start - unit.block, start)
-            for j in range(u64(unit.block)):
-                learn(counts, batch, direct, 1, j, unit.residues[u64(start - unit.block) + j])
+            direct = _enlist(counts, batch, 1, coding.residues, start - coding.block, start)
+            for j in range(u64(coding.block)):
+                learn(counts, batch, direct, 1, j, coding.residues[u64(start - coding.block) + j])
         rows = 0
         for model in range(u64(len(last_uses) if block else 0)):
             if model != chosen and model != previous and last_uses[model] > block:
                 batch.learners[rows] = model
                 rows += 1
-        _decode_block(unit, counts, batch, decoder, chosen, rows, start, stop)
-        owed = _record_block(unit, batch, chosen, start, stop, owed)
+        _decode_block(coding, counts, batch, decoder, chosen, rows, start, stop)
+        owed = _record_block(coding, batch, chosen, start, stop, owed)
     return owed

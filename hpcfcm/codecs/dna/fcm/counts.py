@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.arrays import Array
-from hpcfcm.codecs.dna.fcm.codec import Fcm
+from hpcfcm.codecs.dna.fcm.parameters import FcmParameters
 from hpcfcm.codecs.dna.fcm.sizes import BUCKET_BYTES, BUCKET_SLOTS, WORD_BYTES, table_bytes
 from hpcfcm.codecs.tables import scattered_table
 from hpcfcm.jit import inline, u64
@@ -56,7 +56,7 @@ class Counts(NamedTuple):
     inverted: int  # what an inverted repeat adds: 1, or 0 to leave them out
 
 
-def new_counts(codec: Fcm) -> Counts:
+def new_counts(codec: FcmParameters) -> Counts:
     starts, size = [], 0
     for order, hash_bytes in zip(codec.orders, codec.hash_bytes, strict=True):
         starts.append(size // (BUCKET_BYTES if hash_bytes else WORD_BYTES))

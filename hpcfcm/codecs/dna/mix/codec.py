@@ -1,14 +1,15 @@
-"""The stored parameters of the DNA mixing codec. docs/codec-mix.md says what each means."""
+"""The mixing codec for DNA."""
 
 from dataclasses import dataclass
 from typing import Self
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.arrays import Bytes
-from hpcfcm.codecs.base import MAX_TABLE_BYTES, Codec, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.base import MAX_TABLE_BYTES, CodecOptions, Progress, Tracks, require
 from hpcfcm.codecs.competing import DEFAULT_BLOCK, MAX_BLOCK
 from hpcfcm.codecs.dna.mix import sizes
 from hpcfcm.codecs.dna.mix.levels import DEFAULT_LEVEL, LEVELS, fit_level
+from hpcfcm.codecs.dna.mix.parameters import MixParameters
 from hpcfcm.errors import UsageError
 
 _FRAME_NAMES = tuple(f"codon {strand}{frame}" for strand in "+-" for frame in (1, 2, 3))
@@ -16,27 +17,11 @@ _COPY_NAMES = ("forward copy", "inverted copy")
 
 
 @dataclass(frozen=True)
-class Mix(Codec):
+class Mix(MixParameters):
     name = "mix"
     version = 1
     alphabet = DNA
     accepts = frozenset({"level", "block"})
-
-    orders: tuple[int, ...]
-    count_bits: tuple[int, ...]
-    frame_orders: tuple[int, ...]
-    seed_masks: tuple[int, ...]
-    skip_bits: tuple[int, ...]
-    buckets: int
-    window_bits: int
-    experts: int
-    stride: int
-    admit: int
-    recovers: bool
-    nimble: bool
-    hidden: bool
-    vote_lesson_bits: int
-    network_lesson_bits: int
 
     @classmethod
     def configure(cls, options: CodecOptions, length: int) -> Self:

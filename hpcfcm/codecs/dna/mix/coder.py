@@ -7,8 +7,8 @@ import numpy as np
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, spans
-from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.mix.model import Model, learn, new_model, predict
+from hpcfcm.codecs.dna.mix.parameters import MixParameters
 from hpcfcm.codecs.dna.mix.records import Record
 from hpcfcm.codecs.dna.mix.winners import add_scores, close_block, new_scores
 from hpcfcm.codecs.information import cost_of, record_cost
@@ -21,7 +21,9 @@ _TOTAL = 1 << 24
 _SLACK = 16  # covers rounding, and the 1 added to every interval
 
 
-class _Unit(NamedTuple):
+class _Coding(NamedTuple):
+    """The residues being coded, their tracks, and what the coder keeps beside the model."""
+
     residues: Bytes
     profile: Bytes
     winners: Bytes
@@ -31,48 +33,50 @@ class _Unit(NamedTuple):
     sizes: Array  # of the coded intervals of one block, and then their costs
 
 
-def _new_unit(codec: Mix, residues: Bytes, tracks: Tracks) -> _Unit:
+def _new_coding(codec: MixParameters, residues: Bytes, tracks: Tracks) -> _Coding:
     bounds = np.array([0, 0, 0, 0, _TOTAL], np.uint64)
     scores = new_scores(len(codec.orders))
     sizes = np.zeros(codec.block, np.int32)
-    return _Unit(residues, tracks.profile, tracks.models, codec.block, scores, bounds, sizes)
+    return _Coding(residues, tracks.profile, tracks.models, codec.block, scores, bounds, sizes)
 
 
-def encode(codec: Mix, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+def encode(codec: MixParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
     # One kernel serves both directions, so it must take a read-only input as it takes an output.
     residues = np.require(residues, requirements=("C", "W"))
-    unit, model = _new_unit(codec, residues, tracks), new_model(codec)
+    coding, model = _new_coding(codec, residues, tracks), new_model(codec)
     encoder, owed = range_coder.new_encoder(), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
         encoder = range_coder.with_room(encoder, stop - start)
-        owed = _code_span(unit, model, encoder, start, stop, owed, False)
+        owed = _code_span(coding, model, encoder, start, stop, owed, False)
     del model  # before the stream is copied
     return range_coder.finish(encoder)
 
 
-def decode(codec: Mix, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress) -> None:
-    unit, model = _new_unit(codec, residues, tracks), new_model(codec)
+def decode(
+    codec: MixParameters, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress
+) -> None:
+    coding, model = _new_coding(codec, residues, tracks), new_model(codec)
     decoder, owed = range_coder.new_decoder(stream), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
-        owed = _code_span(unit, model, decoder, start, stop, owed, True)
+        owed = _code_span(coding, model, decoder, start, stop, owed, True)
 
 
 @inline
-def _code_base(unit: _Unit, coder: Coder, odds: Vector, position: int, decoding: bool) -> int:
+def _code_base(coding: _Coding, coder: Coder, odds: Vector, position: int, decoding: bool) -> int:
     """Encode or decode one residue, and return the size of its interval."""
-    sizes, bounds = to_words(odds * (_TOTAL - _SLACK)) + 1, unit.bounds
+    sizes, bounds = to_words(odds * (_TOTAL - _SLACK)) + 1, coding.bounds
     first = u64(lane(sizes, 0))
     second = first + u64(lane(sizes, 1))
     third = second + u64(lane(sizes, 2))
     bounds[1], bounds[2], bounds[3] = first, second, third
     step = range_step(coder, _TOTAL)
     if decoding:
-        unit.residues[position] = (
+        coding.residues[position] = (
             u64(reaches(coder, step, first))
             + u64(reaches(coder, step, second))
             + u64(reaches(coder, step, third))
         )
-    base = u64(unit.residues[position])
+    base = u64(coding.residues[position])
     size = bounds[base + u64(1)] - bounds[base]
     if decoding:
         decode_interval(coder, step, bounds[base], size)
@@ -82,27 +86,29 @@ def _code_base(unit: _Unit, coder: Coder, odds: Vector, position: int, decoding:
 
 
 @inline
-def _record_block(unit: _Unit, start: int, length: int, owed: int) -> int:
+def _record_block(coding: _Coding, start: int, length: int, owed: int) -> int:
     for j in range(length):
-        unit.sizes[j] = cost_of(unit.sizes[j], _TOTAL)
+        coding.sizes[j] = cost_of(coding.sizes[j], _TOTAL)
     for j in range(length):
-        owed = record_cost(unit.profile, u64(start) + j, unit.sizes[j], owed)
+        owed = record_cost(coding.profile, u64(start) + j, coding.sizes[j], owed)
     return owed
 
 
 @kernel
 def _code_span(
-    unit: _Unit, model: Model, coder: Coder, first: int, last: int, owed: int, decoding: bool
+    coding: _Coding, model: Model, coder: Coder, first: int, last: int, owed: int, decoding: bool
 ) -> int:
-    for start in range(first, last, unit.block):
-        length = u64(min(unit.block, last - start))
+    for start in range(first, last, coding.block):
+        length = u64(min(coding.block, last - start))
         for j in range(length):
             odds = predict(model)
-            unit.sizes[j] = _code_base(unit, coder, odds, u64(start) + j, decoding)
-            base = u64(unit.residues[u64(start) + j])
-            add_scores(unit.scores, model.net, base)
+            coding.sizes[j] = _code_base(coding, coder, odds, u64(start) + j, decoding)
+            base = u64(coding.residues[u64(start) + j])
+            add_scores(coding.scores, model.net, base)
             learn(model, odds, base)
-        unit.winners[start // unit.block] = close_block(unit.scores, model.frames, model.votes)
-        if len(unit.profile):
-            owed = _record_block(unit, start, length, owed)
+        coding.winners[start // coding.block] = close_block(
+            coding.scores, model.frames, model.votes
+        )
+        if len(coding.profile):
+            owed = _record_block(coding, start, length, owed)
     return owed

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfcm.codecs.dna.mix.history import EVEN_BITS, History, next_address, word_before
 from hpcfcm.codecs.dna.mix.records import Record, float_rows, layout, new_record, word_rows
-from hpcfcm.codecs.dna.mix.seeds import Seeds
+from hpcfcm.codecs.dna.mix.seeds import SeedTable
 from hpcfcm.codecs.dna.mix.sizes import MAX_EXPERTS
 from hpcfcm.jit import f32, i64, inline, u64
 from hpcfcm.jit.intrinsics import popcount, trailing_zeros
@@ -237,7 +237,7 @@ def _recover(pool: Record, history: History) -> None:
 
 
 @inline
-def _recruit(pool: Record, seeds: Seeds, history: History) -> None:
+def _recruit(pool: Record, seeds: SeedTable, history: History) -> None:
     """Vet the seeds' candidates on the last 32 bases, first without branches, as most fail."""
     queue, recent = seeds.state, history.state.recent
     kept = u64(0)
@@ -263,7 +263,7 @@ def _recruit(pool: Record, seeds: Seeds, history: History) -> None:
 
 
 @inline
-def renew_pool(pool: Record, seeds: Seeds, history: History) -> None:
+def renew_pool(pool: Record, seeds: SeedTable, history: History) -> None:
     _review(pool, history)
     if pool.recovers:
         _recover(pool, history)

@@ -15,7 +15,7 @@ _SHARE_OF_MEMORY = 4  # contexts, frames and history may each take one part in t
 
 
 @dataclass(frozen=True)
-class Seed:
+class SeedRecipe:
     motif: str  # repeated inwards from both ends, so that both strands see the same seed
     extra_bits: int  # beyond those that it takes to name a position in the unit
     skip_bits: int = 0  # one stretch in 2**skip_bits is used
@@ -27,7 +27,7 @@ class Level:
 
     count_bits: dict[int, int]  # by order
     frame_orders: tuple[int, ...]
-    seeds: tuple[Seed, ...]
+    seeds: tuple[SeedRecipe, ...]
     experts: int
     stride: int
     admit: int
@@ -42,7 +42,7 @@ LEVELS = {
     1: Level(
         count_bits={6: 10},
         frame_orders=(2,),
-        seeds=(Seed("BBr", extra_bits=2, skip_bits=2),),
+        seeds=(SeedRecipe("BBr", extra_bits=2, skip_bits=2),),
         experts=16,
         stride=8,
         admit=16,
@@ -55,7 +55,7 @@ LEVELS = {
     2: Level(
         count_bits={1: 4, 3: 8, 6: 10, 9: 10},
         frame_orders=(2, 4),
-        seeds=(Seed("BBr", extra_bits=0),),
+        seeds=(SeedRecipe("BBr", extra_bits=0),),
         experts=16,
         stride=4,
         admit=16,
@@ -69,9 +69,9 @@ LEVELS = {
         count_bits={1: 4, 3: 8, 6: 10, 11: 10},
         frame_orders=(2, 4, 6),
         seeds=(
-            Seed("BB-Brr-Br-r", extra_bits=-2),
-            Seed("Brr", extra_bits=-2),
-            Seed("BB-", extra_bits=-2),
+            SeedRecipe("BB-Brr-Br-r", extra_bits=-2),
+            SeedRecipe("Brr", extra_bits=-2),
+            SeedRecipe("BB-", extra_bits=-2),
         ),
         experts=32,
         stride=4,

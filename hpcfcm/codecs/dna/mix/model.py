@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.mix.contexts import Contexts, new_contexts, predict_contexts, update_contexts
 from hpcfcm.codecs.dna.mix.experts import new_pool, renew_pool
 from hpcfcm.codecs.dna.mix.frames import (
@@ -14,9 +13,10 @@ from hpcfcm.codecs.dna.mix.frames import (
 )
 from hpcfcm.codecs.dna.mix.history import History, append, new_history, publish
 from hpcfcm.codecs.dna.mix.network import TRANSITIONS, mix, new_network, set_cues, train
+from hpcfcm.codecs.dna.mix.parameters import MixParameters
 from hpcfcm.codecs.dna.mix.quads import base_of_lane, evidence, finish_folds
 from hpcfcm.codecs.dna.mix.records import Record
-from hpcfcm.codecs.dna.mix.seeds import Seeds, hash_seeds, new_seeds, read_buckets
+from hpcfcm.codecs.dna.mix.seeds import SeedTable, hash_seeds, new_seeds, read_buckets
 from hpcfcm.codecs.dna.mix.sizes import BASES
 from hpcfcm.codecs.dna.mix.votes import (
     new_votes,
@@ -38,13 +38,13 @@ class Model(NamedTuple):
     history: History
     contexts: Contexts
     frames: Frames
-    seeds: Seeds
+    seeds: SeedTable
     pool: Record
     votes: Record
     net: Record
 
 
-def new_model(codec: Mix) -> Model:
+def new_model(codec: MixParameters) -> Model:
     return Model(
         new_history(codec.window_bits),
         new_contexts(codec.orders, codec.count_bits),

@@ -1,7 +1,7 @@
 """The network that turns all the evidence into four probabilities.
 
 One small network scores each base in turn from that base's inputs, so whatever it learns about
-one base serves all four. Its score is a linear mix plus, optionally, a layer of 16 rectified units
+one base serves all four. Its score is a linear mix plus, optionally, a layer of 16 rectified nodes
 whose biases belong to the base and are chosen by three cues.
 """
 
@@ -51,7 +51,7 @@ _HASTE_DELAY = 8000.0
 _STATE = layout(
     inputs=float_rows(ROWS),
     linear=float_rows((1 + GRADES) * ROWS),  # a shared set, plus one for the leader's grade
-    units=float_rows(BASES),
+    nodes=float_rows(BASES),
     weights=float_rows(_INPUTS),
     outputs=float_rows(),
     biases=float_rows(_CUES * _CUE_VALUES * BASES),
@@ -109,10 +109,10 @@ def _hidden_scores(net: Record) -> Vector:
         bias = four_rows(net.biases, net.bias_row[cue])
         a, c, g, t = a + bias[0], c + bias[1], g + bias[2], t + bias[3]
     a, c, g, t = at_least(a, 0), at_least(c, 0), at_least(g, 0), at_least(t, 0)
-    set_row(net.units, 0, a)
-    set_row(net.units, 1, c)
-    set_row(net.units, 2, g)
-    set_row(net.units, 3, t)
+    set_row(net.nodes, 0, a)
+    set_row(net.nodes, 1, c)
+    set_row(net.nodes, 2, g)
+    set_row(net.nodes, 3, t)
     outputs = row(net.outputs, 0)
     return fold(a * outputs, c * outputs, g * outputs, t * outputs)
 
@@ -137,7 +137,7 @@ def mix(net: Record, grade: int) -> Vector:
 @inline
 def _train_hidden(net: Record, error: Vector) -> None:
     outputs = row(net.outputs, 0) * _HIDDEN_RATE
-    a, c, g, t = four_rows(net.units, 0)
+    a, c, g, t = four_rows(net.nodes, 0)
     e = lane(error, 0), lane(error, 1), lane(error, 2), lane(error, 3)
     add_to_row(net.outputs, 0, ((a * e[0] + c * e[1]) + (g * e[2] + t * e[3])) * _OUTPUT_RATE)
     a, c = where(a > 0, outputs * e[0], 0), where(c > 0, outputs * e[1], 0)

@@ -43,12 +43,12 @@ _STATE = layout(
 )
 
 
-class Seeds(NamedTuple):
+class SeedTable(NamedTuple):
     state: Record
     table: Array
 
 
-def new_seeds(masks: tuple[int, ...], skip_bits: tuple[int, ...], buckets: int) -> Seeds:
+def new_seeds(masks: tuple[int, ...], skip_bits: tuple[int, ...], buckets: int) -> SeedTable:
     state = new_record(
         _STATE,
         mask=list(masks),
@@ -57,11 +57,11 @@ def new_seeds(masks: tuple[int, ...], skip_bits: tuple[int, ...], buckets: int) 
         seeds=len(masks),
         buckets=buckets,
     )
-    return Seeds(state, scattered_table(buckets * LANES, np.uint32))
+    return SeedTable(state, scattered_table(buckets * LANES, np.uint32))
 
 
 @inline
-def hash_seeds(seeds: Seeds, history: History) -> None:
+def hash_seeds(seeds: SeedTable, history: History) -> None:
     """Queue the seeds that end at the newest base, without a branch on the sampling."""
     state, past = seeds.state, history.state
     waiting = state.waiting
@@ -82,7 +82,7 @@ def hash_seeds(seeds: Seeds, history: History) -> None:
 
 
 @inline
-def read_buckets(seeds: Seeds, history: History) -> None:
+def read_buckets(seeds: SeedTable, history: History) -> None:
     """Add the queued seeds to the table, and list where their earlier occurrences have got to."""
     state, table = seeds
     last_address, found = history.state.last_address, u64(0)

@@ -5,13 +5,13 @@ from typing import Self
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.arrays import Bytes
-from hpcfcm.codecs.base import MAX_TABLE_BYTES, Codec, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.base import MAX_TABLE_BYTES, CodecOptions, Progress, Tracks, require
 from hpcfcm.codecs.dna.seed.entries import KINDS
+from hpcfcm.codecs.dna.seed.parameters import BUCKET_SLOTS, SeedParameters
 from hpcfcm.errors import UsageError
 
 DEFAULT_SEED_LENGTH = 8  # the paper's
 SEED_LENGTHS = range(4, 19)  # the longest and its flanks fill 64 bits
-BUCKET_SLOTS = 16
 _BUCKET_BYTES = 8 * BUCKET_SLOTS
 _MOST_NEAR_BUCKETS = 4**DEFAULT_SEED_LENGTH
 _BLOCK = 200  # as in the other codecs' model tracks
@@ -22,16 +22,11 @@ _SCRATCH_BYTES = 4 << 20  # one section's entries, signatures and stream
 
 
 @dataclass(frozen=True)
-class Seed(Codec):
+class SeedCodec(SeedParameters):
     name = "seed"
     version = 1
     alphabet = DNA
     accepts = frozenset({"seed_length"})
-
-    seed_length: int
-    order: int  # of the model of the remaining bases
-    near_buckets: int
-    far_buckets: int
 
     @classmethod
     def configure(cls, options: CodecOptions, length: int) -> Self:

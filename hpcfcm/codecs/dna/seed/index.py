@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
-from hpcfcm.codecs.dna.seed.codec import BUCKET_SLOTS, Seed
 from hpcfcm.codecs.dna.seed.entries import COMPLEMENTED, REVERSED, SECTION
+from hpcfcm.codecs.dna.seed.parameters import BUCKET_SLOTS, SeedParameters
 from hpcfcm.codecs.tables import scattered_table
 from hpcfcm.jit import i64, inline, kernel, u64
 from hpcfcm.jit.intrinsics import prefetch
@@ -36,7 +36,7 @@ class Index(NamedTuple):
     signatures: Array  # likewise: left flank << 16 | right flank << 2 | orientation
 
 
-def new_indexes(codec: Seed, length: int) -> tuple[Index, Index]:
+def new_indexes(codec: SeedParameters, length: int) -> tuple[Index, Index]:
     """The near and the far index. Short of memory, the far one keeps a sample of the words."""
     far_spread = max(codec.far_buckets, length // BUCKET_SLOTS)
     return (

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
-from hpcfcm.codecs.dna.seed.codec import BUCKET_SLOTS, Seed
 from hpcfcm.codecs.dna.seed.dictionary import bit_length, resumed_source, resumes
 from hpcfcm.codecs.dna.seed.entries import ENTRY, SECTION, SHORTEST, new_section
 from hpcfcm.codecs.dna.seed.extension import (
@@ -26,6 +25,7 @@ from hpcfcm.codecs.dna.seed.index import (
     remember,
     sign_section,
 )
+from hpcfcm.codecs.dna.seed.parameters import BUCKET_SLOTS, SeedParameters
 from hpcfcm.jit import i64, inline, kernel, u64
 from hpcfcm.jit.intrinsics import trailing_zeros
 
@@ -40,7 +40,9 @@ _PREFETCH_AHEAD = 16
 _OFFERS = 1 + 2 * BUCKET_SLOTS  # a resumed alignment, and a bucket of each index
 
 
-def find_repeats(codec: Seed, residues: Bytes, breaks: Array | None = None) -> Iterator[Array]:
+def find_repeats(
+    codec: SeedParameters, residues: Bytes, breaks: Array | None = None
+) -> Iterator[Array]:
     """Yield each section's entries, in an array that the next section reuses.
 
     No repeat or source crosses one of the `breaks`, which are positions from 0 to the length.

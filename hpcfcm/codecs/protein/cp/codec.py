@@ -1,29 +1,25 @@
-"""The parameters of CP (Nevill-Manning and Witten 1999)."""
+"""The CP codec for protein (Nevill-Manning and Witten 1999)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.arrays import Bytes
-from hpcfcm.codecs.base import Codec, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.base import CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.protein.cp.parameters import MAX_ORDER, CpParameters
 from hpcfcm.errors import UsageError
 
-MAX_ORDER = 3  # the paper's highest
 EQUATIONS = (1, 2)
 _BLOCK = 1 << 12  # there is one model, so a block is only where decoding can stop
 _WORKING_BYTES = 3 << 19  # two tables of 20**4 words, and some small ones
 
 
 @dataclass(frozen=True)
-class Cp(Codec):
+class Cp(CpParameters):
     name = "cp"
     version = 1
     alphabet = PROTEIN
     accepts = frozenset({"orders", "equation"})
-
-    order: int
-    equation: int  # 1 weighs a context's counts, 2 its proportions
-    undecided: bool  # `fit` has yet to choose the order
 
     @classmethod
     def configure(cls, options: CodecOptions, length: int) -> Self:

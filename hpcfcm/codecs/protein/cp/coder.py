@@ -4,7 +4,7 @@ from hpcfcm.arrays import Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, spans
 from hpcfcm.codecs.information import cost_of, record_cost
-from hpcfcm.codecs.protein.cp.codec import MAX_ORDER, Cp
+from hpcfcm.codecs.protein.cp.parameters import MAX_ORDER, CpParameters
 from hpcfcm.codecs.protein.cp.sums import Sums, learn, new_sums, push_residue, weigh_letters
 from hpcfcm.codecs.protein.intervals import code_residue, normalised
 from hpcfcm.codecs.range_coder import Coder
@@ -13,7 +13,7 @@ from hpcfcm.jit import kernel, u64
 _SPAN = 1 << 19
 
 
-def encode(codec: Cp, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+def encode(codec: CpParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
     model, encoder, owed = new_sums(codec), range_coder.new_encoder(), 0
     residues = residues if residues.flags.writeable else residues.copy()  # one kernel does both
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
@@ -22,7 +22,9 @@ def encode(codec: Cp, residues: Bytes, tracks: Tracks, progress: Progress) -> by
     return range_coder.finish(encoder)
 
 
-def decode(codec: Cp, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress) -> None:
+def decode(
+    codec: CpParameters, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress
+) -> None:
     model, decoder, owed = new_sums(codec), range_coder.new_decoder(stream), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
         owed = _code_span(model, decoder, residues, tracks.profile, start, stop, owed, True)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.arrays import Array
-from hpcfcm.codecs.protein.cp.codec import MAX_ORDER, Cp
+from hpcfcm.codecs.protein.cp.parameters import MAX_ORDER, CpParameters
 from hpcfcm.codecs.protein.substitution import LETTERS, PERCENTAGES
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import inline, u64
@@ -63,7 +63,7 @@ class Sums(NamedTuple):
     equation: int
 
 
-def new_sums(codec: Cp) -> Sums:
+def new_sums(codec: CpParameters) -> Sums:
     absent = np.ones((1, 1), np.uint32)
     first, second, third = (PERCENTAGES if codec.order >= k else absent for k in (3, 2, 1))
     tiles = zeroed_table(LETTERS * LETTERS * _SIDE, np.uint32).reshape(LETTERS, -1)
@@ -141,13 +141,13 @@ def weigh_letters(model: Sums, context: Context, position: int) -> tuple[Vector,
 def _spread(model: Sums, context: Context, group: int, changes: Vector) -> None:
     """Add changes of f, a tile of them, to the sums of every s1 and s2."""
     c1, c2, c3 = context
-    for part in range(_GROUPS):
-        set_row(model.weighted, part, row(model.second, c2 * u64(_GROUPS) + u64(part)) * changes)
+    for band in range(_GROUPS):
+        set_row(model.weighted, band, row(model.second, c2 * u64(_GROUPS) + u64(band)) * changes)
     for s1 in range(u64(len(model.first))):
         similarity = model.first[c1, s1]
-        for part in range(_GROUPS):
-            place = _tile(model, c3, group, s1) + u64(part)
-            change = row(model.weighted, part) * similarity
+        for band in range(_GROUPS):
+            place = _tile(model, c3, group, s1) + u64(band)
+            change = row(model.weighted, band) * similarity
             set_row(model.sums, place, row(model.sums, place) + change)
 
 

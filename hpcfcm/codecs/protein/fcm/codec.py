@@ -6,11 +6,10 @@ from hpcfcm.alphabet import PROTEIN
 from hpcfcm.arrays import Bytes
 from hpcfcm.codecs.base import Progress, Tracks, require
 from hpcfcm.codecs.competing import CompetingCodec
+from hpcfcm.codecs.protein.fcm.sizes import ROW_CELLS, SLOT_BYTES
 from hpcfcm.codecs.protein.substitution import LETTERS
 
 MAX_DIRECT = 3  # direct tables total 354 kB at most, and do not count against --memory
-ROW_CELLS = LETTERS + 1  # a direct context's counts and their total
-SLOT_BYTES = 8
 _CELL_BYTES = 2
 _SCRATCH_BYTES = 28  # for each model and residue of a block: an interval, a place and a tag
 _SLOTS_PER_CONTEXT = 2

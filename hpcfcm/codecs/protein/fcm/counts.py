@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
-from hpcfcm.codecs.protein.fcm.codec import ROW_CELLS, SLOT_BYTES, ProteinFcm
+from hpcfcm.codecs.competing import CompetingCodec
+from hpcfcm.codecs.protein.fcm.sizes import ROW_CELLS, SLOT_BYTES
 from hpcfcm.codecs.protein.substitution import LETTERS
 from hpcfcm.codecs.tables import scattered_table
 from hpcfcm.jit import inline, u64
@@ -36,7 +37,7 @@ class Counts(NamedTuple):
     slots: Array
 
 
-def new_counts(codec: ProteinFcm) -> Counts:
+def new_counts(codec: CompetingCodec) -> Counts:
     sizes = [size // SLOT_BYTES for size in codec.hash_bytes]
     rows = [LETTERS**order for order in codec.orders[: sizes.count(0)]]
     starts = [sum(rows[:model]) for model in range(len(rows))]

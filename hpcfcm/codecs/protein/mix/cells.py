@@ -10,10 +10,10 @@ from hpcfcm.codecs.information import cost_of, record_cost
 from hpcfcm.codecs.protein.intervals import code_residue
 from hpcfcm.codecs.protein.mix import expert as copying
 from hpcfcm.codecs.protein.mix import mixer as mixing
-from hpcfcm.codecs.protein.mix.codec import BLOCK, CELL, MARGIN, MODEL_NAMES
 from hpcfcm.codecs.protein.mix.composition import Composition
 from hpcfcm.codecs.protein.mix.families import Families, new_families
 from hpcfcm.codecs.protein.mix.lanes import Pair, lane_sum, only, plus, times
+from hpcfcm.codecs.protein.mix.parameters import BLOCK, CELL, MARGIN, MODEL_NAMES
 from hpcfcm.codecs.protein.mix.switches import KEEP, STOP, Tallies, code_switch, new_tallies
 from hpcfcm.codecs.range_coder import Coder
 from hpcfcm.jit import inline, kernel, u64

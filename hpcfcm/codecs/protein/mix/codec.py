@@ -1,35 +1,32 @@
-"""The parameters of the mixing codec for protein."""
+"""The mixing codec for protein."""
 
 from dataclasses import dataclass
 from typing import Self
 
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.arrays import Bytes
-from hpcfcm.codecs.base import Codec, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.base import CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.protein.mix.parameters import (
+    BLOCK,
+    MAX_WINDOW,
+    MODEL_NAMES,
+    ProteinMixParameters,
+)
 from hpcfcm.errors import UsageError
 
 LEVELS = (1, 2, 3)
 DEFAULT_LEVEL = 2
-# The mixer's credits are in this order.
-MODEL_NAMES = ("order 0", "low orders", "similar contexts", "diverged copy", "close copy")
-MAX_WINDOW = 1 << 26  # so that a distance fits an anchor, and a column's offset 31 bits
-CELL = 8  # residues between the points where a copy can start or stop
-BLOCK = 16 * CELL
-MARGIN = 64  # bytes before and after a window's residues, which a vector may cover
 _BYTES_PER_RESIDUE = 28  # the model's tables; the search's are smaller, and gone by then
 _FIXED_BYTES = 3 << 18
 _MIN_MEMORY = 1 << 20
 
 
 @dataclass(frozen=True)
-class ProteinMix(Codec):
+class ProteinMix(ProteinMixParameters):
     name = "mix"
     version = 1
     alphabet = PROTEIN
     accepts = frozenset({"level"})
-
-    level: int  # how hard the encoder searches; decoding is the same at every level
-    window: int  # residues that are coded together; no copy reaches into an earlier window
 
     @classmethod
     def configure(cls, options: CodecOptions, length: int) -> Self:

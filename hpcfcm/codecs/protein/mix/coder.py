@@ -7,8 +7,8 @@ from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, require, spans
 from hpcfcm.codecs.information import COST_BITS
 from hpcfcm.codecs.protein.mix.cells import code_span, new_window
-from hpcfcm.codecs.protein.mix.codec import BLOCK, CELL, MARGIN, ProteinMix
 from hpcfcm.codecs.protein.mix.composition import composition_of, measure_abundances
+from hpcfcm.codecs.protein.mix.parameters import BLOCK, CELL, MARGIN, ProteinMixParameters
 from hpcfcm.codecs.protein.mix.plan import plan_switches
 from hpcfcm.codecs.protein.substitution import LETTERS
 
@@ -17,16 +17,18 @@ _SYMBOLS_PER_CELL = CELL + 3  # a switch is a kind, a size and an offset
 _HEADER_COST = 8 * LETTERS << COST_BITS
 
 
-def encode(codec: ProteinMix, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+def encode(
+    codec: ProteinMixParameters, residues: Bytes, tracks: Tracks, progress: Progress
+) -> bytes:
     abundances = measure_abundances(residues)
     composition = composition_of(abundances)
     encoder, owed = range_coder.new_encoder(), _HEADER_COST
     for first in range(0, len(residues), codec.window):
-        part = residues[first : first + codec.window]
-        text = np.pad(part, MARGIN)
+        covered = residues[first : first + codec.window]
+        text = np.pad(covered, MARGIN)
         switches = plan_switches(text, composition, codec.level)
         window = new_window(text, composition, switches, tracks, first)
-        for start, stop in spans(len(part), BLOCK, _SPAN, progress):
+        for start, stop in spans(len(covered), BLOCK, _SPAN, progress):
             cells = (stop - start) // CELL + 1
             encoder = range_coder.with_room(encoder, cells * _SYMBOLS_PER_CELL)
             owed = code_span(window, encoder, start, stop, owed, False)
@@ -35,7 +37,7 @@ def encode(codec: ProteinMix, residues: Bytes, tracks: Tracks, progress: Progres
 
 
 def decode(
-    codec: ProteinMix,
+    codec: ProteinMixParameters,
     stream: bytes,
     length: int,
     residues: Bytes,
@@ -46,11 +48,11 @@ def decode(
     composition = composition_of(np.frombuffer(stream, np.uint8, LETTERS))
     decoder, owed = range_coder.new_decoder(memoryview(stream)[LETTERS:]), _HEADER_COST
     for first in range(0, len(residues), codec.window):
-        part = residues[first : first + codec.window]
+        covered = residues[first : first + codec.window]
         # The whole window's length, even to stop early: it sets how many families there can be.
         text = np.zeros(min(codec.window, length - first) + 2 * MARGIN, np.uint8)
         window = new_window(text, composition, np.zeros(0, np.int32), tracks, first)
-        for start, stop in spans(len(part), BLOCK, _SPAN, progress):
+        for start, stop in spans(len(covered), BLOCK, _SPAN, progress):
             owed = code_span(window, decoder, start, stop, owed, True)
-        part[:] = text[MARGIN : MARGIN + len(part)]
+        covered[:] = text[MARGIN : MARGIN + len(covered)]
         del window

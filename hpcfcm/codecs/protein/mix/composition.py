@@ -29,8 +29,8 @@ def measure_abundances(residues: Bytes) -> Bytes:
 
 def composition_of(abundances: Bytes) -> Composition:
     """Sums are of integers, so that their order cannot matter."""
-    parts = np.maximum(abundances.astype(np.int64), _MIN_ABUNDANCE)
+    weights = np.maximum(abundances.astype(np.int64), _MIN_ABUNDANCE)
     one_way = _PRECISION * PERCENTAGES.astype(np.int64) // _STATIONARY
     both_ways = one_way + one_way.T  # evens out the table's rounding
-    odds = both_ways * parts.sum() / (both_ways * parts).sum(axis=1, keepdims=True)
-    return Composition(parts / parts.sum(), odds)
+    odds = both_ways * weights.sum() / (both_ways * weights).sum(axis=1, keepdims=True)
+    return Composition(weights / weights.sum(), odds)

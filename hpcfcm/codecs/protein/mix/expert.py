@@ -6,7 +6,6 @@ import numpy as np
 
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.protein.mix import band
-from hpcfcm.codecs.protein.mix.codec import CELL
 from hpcfcm.codecs.protein.mix.families import (
     DEPTH_LANE,
     Families,
@@ -26,6 +25,7 @@ from hpcfcm.codecs.protein.mix.lanes import (
     scalar_log2,
     times,
 )
+from hpcfcm.codecs.protein.mix.parameters import CELL
 from hpcfcm.codecs.protein.mix.switches import COARSE_BITS, MOODS
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import f32, i64, inline, u64

@@ -7,7 +7,6 @@ import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.protein.intervals import normalised
-from hpcfcm.codecs.protein.mix.codec import CELL
 from hpcfcm.codecs.protein.mix.composition import Composition
 from hpcfcm.codecs.protein.mix.expert import CONTEXTS, KINDS, Advice
 from hpcfcm.codecs.protein.mix.lanes import (
@@ -22,6 +21,7 @@ from hpcfcm.codecs.protein.mix.lanes import (
     times,
     zero_pairs,
 )
+from hpcfcm.codecs.protein.mix.parameters import CELL
 from hpcfcm.codecs.protein.substitution import LETTERS
 from hpcfcm.jit import f32, inline, u64
 from hpcfcm.jit.vectors import Vector, at_least, at_most, floats, pair_sums

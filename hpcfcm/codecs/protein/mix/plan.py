@@ -12,7 +12,6 @@ from hpcfcm.alphabet import PROTEIN
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import ignore_progress, spans
 from hpcfcm.codecs.protein.mix import band
-from hpcfcm.codecs.protein.mix.codec import CELL, MARGIN
 from hpcfcm.codecs.protein.mix.composition import Composition
 from hpcfcm.codecs.protein.mix.lanes import (
     Pair,
@@ -23,7 +22,8 @@ from hpcfcm.codecs.protein.mix.lanes import (
     pick,
     scalar_log2,
 )
-from hpcfcm.codecs.protein.mix.seeds import CELL_SHIFT, SCORE_SHIFT, STEPS, Seed, find_anchors
+from hpcfcm.codecs.protein.mix.parameters import CELL, MARGIN
+from hpcfcm.codecs.protein.mix.seeds import CELL_SHIFT, SCORE_SHIFT, STEPS, SeedRule, find_anchors
 from hpcfcm.codecs.protein.mix.switches import STOP
 from hpcfcm.jit import f32, i64, inline, kernel, u64
 from hpcfcm.jit.vectors import LANES, Vector, floats, where
@@ -31,9 +31,9 @@ from hpcfcm.jit.vectors import LANES, Vector, floats, where
 _PATTERNS = (0, 2, 3, 6, 7, 11), (0, 1, 4, 5, 8, 10)
 # By level. The lower two start seeds only at letters that evolution tends to keep.
 SEEDS = {
-    1: (Seed(_PATTERNS[0], b"CFGHPWY", 256),),
-    2: (Seed(_PATTERNS[0], b"CDFGHILMNPVWY", 256),),
-    3: tuple(Seed(pattern, PROTEIN.letters, 1024) for pattern in _PATTERNS),
+    1: (SeedRule(_PATTERNS[0], b"CFGHPWY", 256),),
+    2: (SeedRule(_PATTERNS[0], b"CDFGHILMNPVWY", 256),),
+    3: tuple(SeedRule(pattern, PROTEIN.letters, 1024) for pattern in _PATTERNS),
 }
 # These were tuned on five proteomes. Gains and prices are in bits.
 SCORE_IDENTITY = 0.1  # the share of plain copying in an anchor's score

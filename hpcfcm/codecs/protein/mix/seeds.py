@@ -12,8 +12,8 @@ import numpy as np
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import ignore_progress, spans
-from hpcfcm.codecs.protein.mix.codec import CELL, MARGIN
 from hpcfcm.codecs.protein.mix.lanes import word_at
+from hpcfcm.codecs.protein.mix.parameters import CELL, MARGIN
 from hpcfcm.codecs.protein.substitution import LETTERS
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import i64, inline, kernel, u32, u64
@@ -52,7 +52,7 @@ _AHEAD = 8  # positions between a prefetch and its use
 _SPAN = 1 << 19
 
 
-class Seed(NamedTuple):
+class SeedRule(NamedTuple):
     """Letters of one group count as equal in a seed."""
 
     offsets: tuple[int, ...]  # a longer text uses more of them
@@ -69,7 +69,7 @@ class _Search(NamedTuple):
     anchors: Array
 
 
-def find_anchors(text: Bytes, scores: Array, seeds: tuple[Seed, ...]) -> Array:
+def find_anchors(text: Bytes, scores: Array, seeds: tuple[SeedRule, ...]) -> Array:
     """Each cell's best anchor, best first. `scores` is a flat table of 20 by 20."""
     codes = np.frombuffer(text.tobytes().translate(CODES.ljust(256)), np.uint8)
     anchors = np.zeros(len(text) // CELL + 1, np.uint64)
@@ -80,7 +80,7 @@ def find_anchors(text: Bytes, scores: Array, seeds: tuple[Seed, ...]) -> Array:
     return anchors[::-1].copy()
 
 
-def seed_offsets(seed: Seed, length: int) -> tuple[int, ...]:
+def seed_offsets(seed: SeedRule, length: int) -> tuple[int, ...]:
     """The fewest that leave about `depth` positions with each seed."""
     weight = _MIN_WEIGHT
     while length > _SPREAD**weight * seed.depth:
@@ -88,7 +88,7 @@ def seed_offsets(seed: Seed, length: int) -> tuple[int, ...]:
     return seed.offsets[:weight]
 
 
-def _add_anchors(text: Bytes, codes: Bytes, scores: Array, seed: Seed, anchors: Array) -> None:
+def _add_anchors(text: Bytes, codes: Bytes, scores: Array, seed: SeedRule, anchors: Array) -> None:
     order = _positions_by_seed(text, seed)
     prints = zeroed_table(seed.depth * PRINT_WORDS, np.uint32).reshape(-1, PRINT_WORDS, LANES)
     search, held = _Search(text, codes, scores, order, prints, anchors), 0
@@ -96,7 +96,7 @@ def _add_anchors(text: Bytes, codes: Bytes, scores: Array, seed: Seed, anchors: 
         held = _compare(search, start, stop, held)
 
 
-def _positions_by_seed(text: Bytes, seed: Seed) -> Array:
+def _positions_by_seed(text: Bytes, seed: SeedRule) -> Array:
     offsets = np.array(seed_offsets(seed, len(text)), np.uint64)
     weight = len(offsets)
     digits = np.outer(len(GROUPS) ** np.arange(weight), _CLASSES).astype(np.uint32)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.information import cost_of
-from hpcfcm.codecs.protein.mix.codec import MAX_WINDOW
+from hpcfcm.codecs.protein.mix.parameters import MAX_WINDOW
 from hpcfcm.codecs.range_coder import (
     Coder,
     decode_interval,

@@ -1,0 +1,6 @@
+"""The shapes of the tables. Loads no numba."""
+
+from hpcfcm.codecs.protein.substitution import LETTERS
+
+ROW_CELLS = LETTERS + 1  # a direct context's counts and their total
+SLOT_BYTES = 8
