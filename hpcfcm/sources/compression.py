@@ -1,100 +1,98 @@
 """Reading through gzip, bzip2, xz and zstd, which are told by content."""
 
-import bz2
 import io
-import lzma
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from hpcfcm.errors import InputError
+from hpcfcm.sources import decoders
 
-_MAGIC = {
-    "gzip": re.compile(rb"\x1f\x8b"),
-    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
-    "xz": re.compile(rb"\xfd7zXZ\x00"),
-    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+# Whole files that stop inside their magic number, and might otherwise pass for bare sequence.
+_CUT_MAGIC = {
+    "gzip": rb"\x1f",
+    "bzip2": rb"BZh([1-9](1(A(Y(&S?)?)?)?)?)?",
+    "xz": rb"\xfd(7(z(XZ?)?)?)?",
+    "zstd": rb"\x28\xb5\x2f?",
 }
-_ZSTD_FEED = 2048  # zstd expands at most 32,768 times, so this bounds memory at 64 MB
-_ZSTD_WINDOW = 1 << 31  # what `zstd --long=31` needs
-# bgzip ends every file with this block; without it, a cut between blocks would go unseen.
-_BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00", re.DOTALL)
-_BGZF_END = b"BC\x02\x00\x1b\x00\x03\x00" + bytes(8)
+_START = re.compile(
+    b"|".join(
+        rb"(?P<%s>%s|%s\Z)" % (kind.encode(), magic.pattern, _CUT_MAGIC[kind])
+        for kind, magic in decoders.MAGIC.items()
+    )
+)
 
 
 def compression_of(head: bytes) -> str | None:
-    return next((name for name, magic in _MAGIC.items() if magic.match(head)), None)
+    """Judge by a file's first 10 bytes or more."""
+    start = _START.match(head)
+    return start.lastgroup if start else None
+
+
+def decompressed(raw: BinaryIO, shown: str) -> AbstractContextManager[BinaryIO]:
+    """The bytes inside a seekable stream, which is left open.
+
+    Reading raises InputError, naming the file as `shown`, at the first sign of damage.
+    What was read is known to be right only once the end has been reached.
+    """
+    raw.seek(0)
+    kind = compression_of(raw.read(decoders.MAGIC_BYTES))
+    raw.seek(0)
+    if not kind:
+        return nullcontext(raw)
+    return io.BufferedReader(_DecodedReader(kind, raw, shown))
 
 
 @contextmanager
 def open_decompressed(path: Path, shown: str | None = None) -> Iterator[BinaryIO]:
-    """The bytes inside a file. Damage raises InputError, naming the file as `shown`."""
-    import zstandard
-    from isal import igzip, isal_zlib
-
-    readers: dict[str | None, Any] = {
-        "gzip": igzip.open,
-        "bzip2": bz2.open,
-        "xz": lzma.open,
-        "zstd": lambda raw: io.BufferedReader(_ChunkReader(_zstd_chunks(raw))),
-        None: lambda raw: raw,
-    }
-    damage: Any = (lzma.LZMAError, isal_zlib.error, zstandard.ZstdError)
     with path.open("rb") as raw:
-        head = raw.peek(32)
-        kind = compression_of(head)
-        try:
-            if _BGZF_START.match(head) and raw.seekable():
-                _check_bgzf_end(raw)
-            yield readers[kind](raw)
-        except (EOFError, OSError, *damage) as error:
-            if getattr(error, "errno", None):
-                raise
-            raise InputError(
-                f"{shown or path}: the {kind} data is truncated or damaged; fetch the file again"
-            ) from error
+        seekable = raw if raw.seekable() else io.BytesIO(raw.read())  # a list in a pipe
+        with decompressed(seekable, shown or str(path)) as stream:
+            yield stream
 
 
-def _check_bgzf_end(raw: BinaryIO) -> None:
-    raw.seek(-len(_BGZF_END), io.SEEK_END)
-    tail = raw.read()
-    raw.seek(0)
-    # A plain gzip member may follow BGZF ones, so walk the blocks before calling it cut.
-    while tail != _BGZF_END and _BGZF_START.match(header := raw.read(18)):
-        raw.seek(int.from_bytes(header[16:], "little") + 1 - len(header), io.SEEK_CUR)
-        if not raw.read(1):
-            raise EOFError
-        raw.seek(-1, io.SEEK_CUR)
-    raw.seek(0)
+def refusal(fault: decoders.Fault, kind: str, file_bytes: int, shown: str) -> InputError:
+    """Say what a decoder found, and what the user can do."""
+    remedy = "fetch the file again"
+    way_round = f"{remedy}, or give what `{kind} -dc` makes of it if you know that to be whole"
+    if isinstance(fault, decoders.TrailingBytes):
+        return InputError(
+            f"{shown}: {file_bytes - fault.offset:,} bytes follow the {kind} data, "
+            f"and may be a truncated or damaged part of it; {way_round}"
+        )
+    if isinstance(fault, decoders.NoEndBlock):
+        return InputError(
+            f"{shown}: the BGZF data lacks its end block, so it may be truncated; {way_round}"
+        )
+    return InputError(f"{shown}: the {kind} data is truncated or damaged; {remedy}")
 
 
-def _zstd_chunks(raw: BinaryIO) -> Iterator[bytes]:
-    """zstandard's own stream reader takes a truncated frame for the end of the file."""
-    import zstandard
-
-    decompressor = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW)
-    frame = None
-    while data := raw.read(_ZSTD_FEED):
-        while data:
-            frame = frame or decompressor.decompressobj()
-            yield frame.decompress(data)
-            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
-    if frame:
-        raise EOFError
-
-
-class _ChunkReader(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = filter(None, chunks)
+class _DecodedReader(io.RawIOBase):
+    def __init__(self, kind: str, raw: BinaryIO, shown: str) -> None:
+        self._kind, self._raw, self._shown = kind, raw, shown
+        self._chunks = filter(None, decoders.decode(kind, raw))
         self._pending = memoryview(b"")
+        self._error: Exception | None = None
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._pending = self._pending or memoryview(next(self._chunks, b""))
+        self._pending = self._pending or memoryview(self._next_chunk())
         size = min(len(buffer), len(self._pending))
         buffer[:size], self._pending = self._pending[:size], self._pending[size:]
         return size
+
+    def _next_chunk(self) -> bytes:
+        # The error is kept, since a generator that has failed looks like one that has ended.
+        if not self._error:
+            try:
+                return next(self._chunks, b"")
+            except decoders.Fault as fault:
+                file_bytes = self._raw.seek(0, io.SEEK_END)
+                self._error = refusal(fault, self._kind, file_bytes, self._shown)
+            except Exception as error:
+                self._error = error
+        raise self._error
