@@ -84,7 +84,7 @@ def decode(kind: str, raw: BinaryIO) -> Iterator[bytes]:
 
 def drain(decompressor: Any, raw: BinaryIO, first_feed: int = _FEED_BYTES) -> Iterator[bytes]:
     """Run a decompressor with the interface of bz2's, and leave `raw` just past its stream."""
-    feed = first_feed
+    feed = min(first_feed, _FEED_BYTES)
     while not decompressor.eof:
         data = b""
         if decompressor.needs_input and not (data := raw.read(feed)):
@@ -161,7 +161,7 @@ def _xz_stream(raw: BinaryIO) -> Iterator[bytes]:
     return drain(lzma.LZMADecompressor(lzma.FORMAT_XZ), raw)
 
 
-def _zstd_frame(raw: BinaryIO) -> Iterator[bytes]:
+def zstd_frame(raw: BinaryIO) -> Iterator[bytes]:
     import zstandard
 
     frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW).decompressobj()
@@ -180,7 +180,7 @@ _STREAM_DECODERS: dict[str, Any] = {
     "gzip": gzip_stream,
     "bzip2": _bzip2_stream,
     "xz": _xz_stream,
-    "zstd": _zstd_frame,
+    "zstd": zstd_frame,
 }
 
 
