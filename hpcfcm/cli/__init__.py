@@ -15,7 +15,8 @@ from hpcfcm.errors import HpcfcmError, UsageError, explain
 from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
-_PARALLEL_COMMANDS = {"run", "extract", "verify"}
+_PARALLEL_COMMANDS = {"run", "add", "extract", "verify"}
+_RESUMABLE_COMMANDS = {"run", "add", "task", "gather"}
 _FAILURE, _USAGE = 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the usual 700, collecting is a sixth of start-up
 
@@ -40,7 +41,7 @@ def main() -> NoReturn:
         status = _fail(str(error), _FAILURE)
     except KeyboardInterrupt as stop:
         number = stop.args[0] if stop.args else signal.SIGINT
-        resumable = arguments[:1] in (["run"], ["task"], ["gather"])
+        resumable = _RESUMABLE_COMMANDS.intersection(arguments[:1])
         if not parallel or launcher.is_first_rank():
             say(f"hpcfcm: stopped{'; the same command resumes' if resumable else ''}")
         _die_of(number)

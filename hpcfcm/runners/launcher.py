@@ -52,7 +52,8 @@ def join_ranks(parallel: bool) -> Iterator[bool]:
         # A failing status here could have rank 0 killed before it says why.
         yield False
         return
-    from hpcfcm.runners.mpi import MpiRunner, World, serve
+    from hpcfcm.runners.mpi import MpiRunner, serve
+    from hpcfcm.runners.world import World
 
     world = World(mpi)
     if not world.agreed:
@@ -118,7 +119,7 @@ def _start_mpi(launch: _Launch) -> Any:
     library = MPI.get_vendor()[0]
     # Starting a library under a launcher that it cannot talk to may abort, so look first.
     if _can_talk(launch, library):
-        MPI.Init()
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
         if MPI.COMM_WORLD.size == launch.size:
             return MPI
     remedy = "use that library's own mpirun"

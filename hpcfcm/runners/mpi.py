@@ -1,83 +1,43 @@
 """Running work on MPI ranks. Rank 0 runs the command and works too; the others serve it.
 
-Blocking MPI calls spin, so every wait is a probe and a sleep, and a collective is entered only
-once all ranks are known to be ready for it.
+While rank 0 works, a second thread there answers each rank that comes free. Kernels release the
+interpreter's lock, so no rank waits for rank 0's item to end. One thread at a time calls MPI.
 """
 
-import os
 import signal
-import sys
+import threading
 import time
-import traceback
+from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NamedTuple
 
 from hpcfcm.errors import HpcfcmError
-from hpcfcm.machine import host_identity, process_identity
 from hpcfcm.progress import Advance
-from hpcfcm.runners.runner import Result, Work, balance, own_peak_memory
+from hpcfcm.runners.backlog import Backlog
+from hpcfcm.runners.runner import Result, Work, own_peak_memory
+from hpcfcm.runners.world import SHORTEST_SLEEP, World, pause_after
 from hpcfcm.signals import STOPPING
 
-_WORK, _CANCEL, _COLLECT, _DISMISS, _IMPORT = range(5)  # from rank 0
-_ADVANCED, _FINISHED = range(2)  # to rank 0
-_SHORTEST_SLEEP, _LONGEST_SLEEP = 0.0005, 0.05
-_SLEEP_SHARE = 0.05  # of the time waited so far
+_FUNCTION, _ITEMS, _CANCEL, _DISMISS, _IMPORT = range(5)  # what rank 0 tells the others
+_REPORT_SECONDS = 0.2  # between a rank's reports of progress
+_LONGEST_ANSWER_SECONDS = 0.01  # probing this often takes about 1% of rank 0's core
+
+_Function = Callable[[Any, Advance], Any]
 
 
 class _Cancelled(Exception):
     """Another rank has failed."""
 
 
-class World:
-    def __init__(self, mpi: Any) -> None:
-        self._mpi, self.comm = mpi, mpi.COMM_WORLD
-        self.rank, self.size = self.comm.rank, self.comm.size
-        self._neighbour: tuple[int, int, str | None] | None = None
-        self._barrier()
-        pid = os.getpid()
-        members = self.comm.allgather((host_identity(), pid, process_identity(pid), sys.argv[1:]))
-        self.spans_hosts = len({member[0] for member in members}) > 1
-        self.agreed = all(member[3] == members[0][3] for member in members)
-        # srun leaves the other ranks running when one dies, so each watches the next on its host.
-        for step in range(1, self.size):
-            other = (self.rank + step) % self.size
-            if members[other][0] == members[self.rank][0]:
-                self._neighbour = (other, *members[other][1:3])
-                break
+class _Report(NamedTuple):
+    """What a rank tells rank 0: its progress, and at the end of a batch the outcome."""
 
-    def poll(self) -> Any:
-        """The next message, or None."""
-        self._watch()
-        # A first probe may only set the library moving.
-        message = self.comm.improbe() or self.comm.improbe()
-        return message.recv() if message else None
-
-    def receive(self) -> Any:
-        return _wait_for(self.poll)
-
-    def leave(self) -> None:
-        self._barrier()
-        self._mpi.Finalize()
-
-    def abort(self, error: Exception) -> NoReturn:
-        """An exception on one rank would hang the rest."""
-        if isinstance(error, HpcfcmError):
-            print(f"hpcfcm: error: {error}", file=sys.stderr, flush=True)
-        elif not isinstance(error, BrokenPipeError):
-            traceback.print_exception(error)
-        self.comm.Abort(1)
-        os._exit(1)
-
-    def _barrier(self) -> None:
-        _wait_for(self.comm.Ibarrier().Test)
-
-    def _watch(self) -> None:
-        if self._neighbour:
-            rank, pid, identity = self._neighbour
-            if process_identity(pid) != identity:
-                self.abort(HpcfcmError(f"rank {rank} died; run the same command again"))
+    rank: int
+    amount: int
+    results: list[Any] | None = None
+    failure: BaseException | None = None
+    peak_memory: int = 0
 
 
 class MpiRunner:
@@ -93,101 +53,145 @@ class MpiRunner:
             self._world.comm.send((_IMPORT, module), rank)
 
     def run(self, work: Work[Result], advance: Advance) -> list[Result]:
-        world = self._world
         if len(work.items) <= 1:
             return [work.function(item, advance) for item in work.items]
-        # Rank 0 also collects, so it takes the last share, which is the lightest to begin with.
-        dealt = balance(work.weights, min(world.size, len(work.items)))[::-1]
-        dealt += [[]] * (world.size - len(dealt))
-        # A rank with nothing to do is sent nothing, so it imports nothing.
-        shares = [
-            replace(work, items=[work.items[index] for index in share], weights=())
-            if share
-            else None
-            for share in dealt
-        ]
-        self._tell_all(_WORK)
-        own = world.comm.scatter(shares)
-        self._busy = world.size - 1
-        self._failure: BaseException | None = None
-        self._advance = advance
-        results = []
+        backlog = Backlog(work.weights, self._world.size)
+        dispatcher = _Dispatcher(self._world, work, backlog)
+
+        def advance_all(amount: int) -> None:
+            advance(amount + dispatcher.take_progress())
+            if dispatcher.failure:
+                raise _Cancelled
+
+        index = backlog.take_one()
+        dispatcher.start()
         try:
-            results = [work.function(item, self._advance_and_listen) for item in own.items]
+            while index is not None:
+                dispatcher.results[index] = work.function(work.items[index], advance_all)
+                index = backlog.take_one()
+            while dispatcher.is_alive():
+                dispatcher.join(_REPORT_SECONDS)
+                advance_all(0)
+            advance_all(0)
         except Exception as error:
-            self._fail(error)
-        while self._busy:
-            self._handle(world.receive())
-        self._tell_all(_COLLECT)
-        gathered = world.comm.gather((results, own_peak_memory()))
-        if self._failure:
-            raise self._failure
-        ordered: list[Any] = [None] * len(work.items)
-        for share, (share_results, peak) in zip(dealt, gathered, strict=True):
-            self.peak_memory = max(self.peak_memory, peak)
-            for index, result in zip(share, share_results, strict=True):
-                ordered[index] = result
-        return ordered
+            dispatcher.fail(error)
+        dispatcher.join()
+        self.peak_memory = max(self.peak_memory, dispatcher.peak_memory)
+        if dispatcher.failure:
+            raise dispatcher.failure
+        return dispatcher.results
 
     def dismiss(self) -> None:
-        self._tell_all(_DISMISS)
-
-    def _advance_and_listen(self, amount: int) -> None:
-        self._advance(amount)
-        while message := self._world.poll():
-            self._handle(message)
-        if self._failure:
-            raise _Cancelled
-
-    def _handle(self, message: tuple[int, Any]) -> None:
-        kind, content = message
-        if kind == _ADVANCED:
-            self._advance(content)
-        else:
-            self._busy -= 1
-            if content:
-                self._fail(content)
-
-    def _fail(self, error: BaseException) -> None:
-        if not self._failure:
-            self._failure = error
-            self._tell_all(_CANCEL)
-
-    def _tell_all(self, order: int) -> None:
         for rank in range(1, self._world.size):
-            self._world.comm.send((order,), rank)
+            self._world.comm.send((_DISMISS, None), rank)
+
+
+class _Dispatcher(threading.Thread):
+    """Hands out batches and collects their results, until no other rank has any."""
+
+    def __init__(self, world: World, work: Work[Any], backlog: Backlog) -> None:
+        super().__init__(daemon=True)
+        self._world, self._work, self._backlog = world, work, backlog
+        self._batches: dict[int, list[int]] = {}  # of the ranks that are busy
+        self._sending: list[Any] = []
+        self._amounts: deque[int] = deque()
+        self.results: list[Any] = [None] * len(work.items)
+        self.failure: BaseException | None = None
+        self.peak_memory = 0
+
+    def start(self) -> None:
+        # A rank with nothing to do is sent nothing, so it imports nothing.
+        for rank in range(1, min(self._world.size, len(self._work.items))):
+            self._send(rank, _FUNCTION, self._work.function)
+            self._assign(rank)
+        super().start()
+
+    def run(self) -> None:
+        try:
+            self._dispatch()
+        except Exception as error:
+            self._world.abort(error)
+
+    def take_progress(self) -> int:
+        return sum(self._amounts.popleft() for _ in range(len(self._amounts)))
+
+    def fail(self, error: BaseException) -> None:
+        self.failure = self.failure or error
+        self._backlog.clear()
+
+    def _dispatch(self) -> None:
+        cancelled, last_batch = False, time.monotonic()
+        while self._batches or self._sending:
+            if self.failure and not cancelled:
+                cancelled = True
+                for rank in self._batches:
+                    self._send(rank, _CANCEL, None)
+            self._sending = [request for request in self._sending if not request.Test()]
+            if report := self._world.poll():
+                self._amounts.append(report.amount)
+                if report.results is not None:
+                    self._collect(report)
+                    last_batch = time.monotonic()
+            elif self._sending:  # a long message moves only while its sender calls MPI
+                time.sleep(SHORTEST_SLEEP)
+            elif self._batches:
+                time.sleep(pause_after(time.monotonic() - last_batch, _LONGEST_ANSWER_SECONDS))
+
+    def _collect(self, report: _Report) -> None:
+        batch = self._batches.pop(report.rank)
+        for index, result in zip(batch, report.results or (), strict=False):
+            self.results[index] = result
+        self.peak_memory = max(self.peak_memory, report.peak_memory)
+        if report.failure:
+            self.fail(report.failure)
+        self._assign(report.rank)
+
+    def _assign(self, rank: int) -> None:
+        if batch := self._backlog.take_batch():
+            self._batches[rank] = batch
+            self._send(rank, _ITEMS, [self._work.items[index] for index in batch])
+
+    def _send(self, rank: int, order: int, content: Any) -> None:
+        """Without waiting, since that rank may be asleep or importing."""
+        self._sending.append(self._world.comm.isend((order, content), rank))
 
 
 def serve(world: World) -> None:
     """Do as rank 0 says, until it has finished."""
     for number in STOPPING:
         signal.signal(number, signal.SIG_DFL)
-    results: list[Any] = []
+    function: Any = None
+    while True:
+        order, content = world.receive()
+        if order == _DISMISS:
+            return
+        if order == _IMPORT:
+            import_module(content)
+        elif order == _FUNCTION:
+            function = content
+        elif order == _ITEMS:
+            world.comm.send(_do_batch(world, function, content), 0)
+
+
+def _do_batch(world: World, function: _Function, items: list[Any]) -> _Report:
+    unreported, reported = 0, time.monotonic()
 
     def advance(amount: int) -> None:
-        world.comm.send((_ADVANCED, amount), 0)
-        if world.poll():  # rank 0 says nothing to a busy rank but _CANCEL
-            raise _Cancelled
+        nonlocal unreported, reported
+        unreported += amount
+        if time.monotonic() - reported >= _REPORT_SECONDS:
+            world.comm.send(_Report(world.rank, unreported), 0)
+            unreported, reported = 0, time.monotonic()
+            if world.poll():  # rank 0 says nothing to a busy rank but _CANCEL
+                raise _Cancelled
 
-    while (message := world.receive())[0] != _DISMISS:
-        if message[0] == _IMPORT:
-            import_module(message[1])
-        elif message[0] == _WORK:
-            work, failure, results = world.comm.scatter(None), None, []
-            try:
-                results = [work.function(item, advance) for item in work.items] if work else []
-            except _Cancelled:
-                pass
-            except (HpcfcmError, OSError, MemoryError) as error:
-                failure = error
-            world.comm.send((_FINISHED, failure), 0)
-        elif message[0] == _COLLECT:
-            world.comm.gather((results, own_peak_memory()))
-
-
-def _wait_for(attempt: Callable[[], Any]) -> Any:
-    began = time.monotonic()
-    while not (outcome := attempt()):
-        waited = time.monotonic() - began
-        time.sleep(min(max(waited * _SLEEP_SHARE, _SHORTEST_SLEEP), _LONGEST_SLEEP))
-    return outcome
+    results, failure = [], None
+    try:
+        for item in items:
+            results.append(function(item, advance))
+            advance(0)
+    except _Cancelled:
+        pass
+    except (HpcfcmError, OSError, MemoryError) as error:
+        failure = error
+    return _Report(world.rank, unreported, results, failure, own_peak_memory())

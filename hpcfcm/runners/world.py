@@ -1,0 +1,108 @@
+"""The ranks of one launch, and how they wait for each other.
+
+Blocking MPI calls spin, so every wait is a probe and a sleep, and a collective is entered only
+once all ranks are known to be ready for it.
+"""
+
+import os
+import stat
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple, NoReturn
+
+from hpcfcm.errors import HpcfcmError
+from hpcfcm.machine import host_identity, process_identity
+
+SHORTEST_SLEEP, _LONGEST_SLEEP = 0.0005, 0.05
+_SLEEP_SHARE = 0.05  # of the time waited so far
+_WATCH_SECONDS = 0.1
+_DISCARD_BYTES = 1 << 20
+
+
+class _Member(NamedTuple):
+    host: str
+    pid: int
+    process: str | None
+    arguments: list[str]
+    pipe: tuple[str, int, int] | None  # on standard input
+
+
+class World:
+    def __init__(self, mpi: Any) -> None:
+        self._mpi, self.comm = mpi, mpi.COMM_WORLD
+        self.rank, self.size = self.comm.rank, self.comm.size
+        self._barrier()
+        host, pid = host_identity(), os.getpid()
+        own = _Member(host, pid, process_identity(pid), sys.argv[1:], _input_pipe(host))
+        self._members: list[_Member] = self.comm.allgather(own)
+        self.spans_hosts = any(member.host != host for member in self._members)
+        self.agreed = all(member.arguments == own.arguments for member in self._members)
+        # srun leaves the other ranks running when one dies, so each watches the next on its host.
+        others = ((self.rank + step) % self.size for step in range(1, self.size))
+        self._neighbour = next((rank for rank in others if self._members[rank].host == host), None)
+        self._watched = 0.0
+        # srun copies its input to every rank, and stalls as soon as one of them does not read.
+        if own.pipe and own.pipe != self._members[0].pipe:
+            threading.Thread(target=_discard_input, daemon=True).start()
+
+    def poll(self) -> Any:
+        """The next message, or None."""
+        self._watch()
+        # A first probe may only set the library moving.
+        message = self.comm.improbe() or self.comm.improbe()
+        return message.recv() if message else None
+
+    def receive(self) -> Any:
+        return _wait_for(self.poll)
+
+    def leave(self) -> None:
+        self._barrier()
+        self._mpi.Finalize()
+
+    def abort(self, error: Exception) -> NoReturn:
+        """An exception on one rank would hang the rest."""
+        if isinstance(error, HpcfcmError):
+            print(f"hpcfcm: error: {error}", file=sys.stderr, flush=True)
+        elif not isinstance(error, BrokenPipeError):
+            traceback.print_exception(error)
+        self.comm.Abort(1)
+        os._exit(1)
+
+    def _barrier(self) -> None:
+        _wait_for(self.comm.Ibarrier().Test)
+
+    def _watch(self) -> None:
+        if self._neighbour is not None and time.monotonic() - self._watched > _WATCH_SECONDS:
+            self._watched, neighbour = time.monotonic(), self._members[self._neighbour]
+            if process_identity(neighbour.pid) != neighbour.process:
+                self.abort(HpcfcmError(f"rank {self._neighbour} died; run the same command again"))
+
+
+def pause_after(waited: float, longest: float = _LONGEST_SLEEP) -> float:
+    """How long to sleep before the next probe."""
+    return min(max(waited * _SLEEP_SHARE, SHORTEST_SLEEP), longest)
+
+
+def _wait_for(attempt: Callable[[], Any]) -> Any:
+    began = time.monotonic()
+    while not (outcome := attempt()):
+        time.sleep(pause_after(time.monotonic() - began))
+    return outcome
+
+
+def _input_pipe(host: str) -> tuple[str, int, int] | None:
+    with suppress(OSError):
+        status = os.fstat(0)
+        if stat.S_ISFIFO(status.st_mode):
+            return host, status.st_dev, status.st_ino
+    return None
+
+
+def _discard_input() -> None:
+    with suppress(OSError):
+        while os.read(0, _DISCARD_BYTES):
+            pass
