@@ -9,7 +9,7 @@ _NOT_GRAPHIC = bytes(range(33)) + bytes(range(127, 256))
 _SEQUENCE_SIGNS = _LETTERS + b"*-."
 _NUCLEOTIDES = b"ACGTUNacgtun"
 _RARE_IN_PROTEIN = b"BJOUZbjouz"  # an eighth of English
-_LONGER_THAN_ANY_WORD = re.compile(rb"[A-Za-z*.-]{25,}+")
+_LONGER_THAN_ANY_WORD = re.compile(rb"[A-Za-z]{25,}+")
 _FIELD_MARK = re.compile(rb'(?<=\S)\t++(?=\S)|[,"={}<>|]')
 _BLOCK_LETTERS = 10  # databases print sequence in blocks of ten
 _MIN_PEPTIDE_LETTERS = 8  # without a header, anything shorter is more likely a word
@@ -26,7 +26,7 @@ def reads_as_sequence(lines: bytes, *, under_header: bool) -> bool:
         return False
     if share(letters, _NUCLEOTIDES) >= _NEARLY_ALL:
         return True
-    if sum(map(len, _LONGER_THAN_ANY_WORD.findall(lines))) >= _MOST * len(signs):
+    if sum(map(len, _LONGER_THAN_ANY_WORD.findall(lines))) >= _MOST * len(letters):
         return True
     return _is_short_protein(lines, letters, under_header)
 
@@ -41,16 +41,17 @@ def _has_fields(lines: bytes) -> bool:
 
 
 def _is_short_protein(lines: bytes, letters: bytes, under_header: bool) -> bool:
-    """Peptides, narrow lines, or numbered blocks."""
+    """Peptides, narrow or gapped lines, or numbered blocks."""
     words = [word for word in lines.split() if not word.isdigit()]
     spaces = len(words) - _count_filled(lines)
     upper_case = share(letters, string.ascii_uppercase.encode())
+    allowed = _SEQUENCE_SIGNS if under_header else _LETTERS + b"*-"
     return (
         spaces * _BLOCK_LETTERS <= len(letters)
         and (under_header or len(letters) >= max(_BLOCK_LETTERS, _MIN_PEPTIDE_LETTERS * len(words)))
         and max(upper_case, 1 - upper_case) >= _NEARLY_ALL
         and share(letters, _RARE_IN_PROTEIN) <= _HARDLY_ANY
-        and 1 - share(b"".join(words), _LETTERS + b"*-") <= _HARDLY_ANY
+        and 1 - share(b"".join(words), allowed) <= _HARDLY_ANY
     )
 
 

@@ -30,6 +30,7 @@ _ENCRYPTED, _LZMA_HAS_END_MARK = 1, 2
 _ZSTD = 93
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA, _ZSTD)
 _UNIX_SYSTEMS = (3, 19)
+_DEVICES = (stat.S_IFCHR, stat.S_IFBLK, stat.S_IFIFO, stat.S_IFSOCK)
 _UNIX_TIME_FIELD, _WINDOWS_TIME_FIELD = 0x5455, 0x000A
 _WINDOWS_TICKS_BEFORE_1970 = 116_444_736 * 10**9  # of 100 ns
 
@@ -88,7 +89,7 @@ class ZipReader:
         mode = stat.S_IMODE(attributes) if attributes else None
         kind = stat.S_IFMT(attributes)
         chunks = self._checked(entry)
-        if name.endswith("/") or kind == stat.S_IFDIR:
+        if name.endswith("/"):
             if any(chunks):
                 raise tree.refusal(name, "is both a file and a folder")
             tree.add_folder(name, _mtime_ns(entry), mode)
@@ -96,7 +97,7 @@ class ZipReader:
             if entry.file_size > MAX_NAME_BYTES:
                 raise tree.refusal(name, "is a link to nothing")
             tree.add_symbolic_link(name, os.fsdecode(b"".join(chunks)))
-        elif kind in (0, stat.S_IFREG) or entry.file_size:  # zip notes a pipe that it read from
+        elif kind not in _DEVICES or entry.file_size:  # zip notes a pipe that it read from
             tree.add_file(name, chunks, _mtime_ns(entry), mode)
         else:
             raise tree.refusal(name, "is a device or a pipe")
