@@ -1,0 +1,129 @@
+"""Finding the samples, and the families of related ones."""
+
+import numpy as np
+
+from hpcfcm.archiving.grouping.catalog import Catalog, run_edges, sums_by
+from hpcfcm.archiving.grouping.copies import trace_copies
+from hpcfcm.archiving.grouping.firsts import find_firsts
+from hpcfcm.archiving.grouping.sketch import HASH_BITS, TOP_LEVEL
+from hpcfcm.arrays import Array
+from hpcfcm.jit import inline, kernel
+
+SMALL_GENOME = 1_000_000  # positions; less does not earn a group of its own
+_COPIED_PART = 4  # a file holds samples if a quarter of it is in copies of its other records
+_SHARED_PART, _SHARED_MARKS = 10, 2  # relatives share a tenth of their marks, and at least two
+_PARENT, _LEVEL, _MARKS, _VOTES, _BALLOT = range(5)
+
+
+def files_of_samples(catalog: Catalog) -> Array:
+    """For each file, whether its records are samples."""
+    if len(catalog.files) == catalog.files[-1] + 1:
+        return np.zeros(len(catalog.files), bool)
+    is_copy, lengths = trace_copies(catalog, catalog.files).is_copy, catalog.lengths
+    copied = sums_by(catalog.files, lengths * is_copy)
+    return copied * _COPIED_PART > sums_by(catalog.files, lengths)
+
+
+def number_samples(catalog: Catalog, by_record: Array) -> Array:
+    """The sample of each record."""
+    return np.cumsum(by_record[catalog.files] | (catalog.offsets == 0)) - 1
+
+
+def find_families(catalog: Catalog, samples: Array) -> Array:
+    """The family of each record, numbered in order of appearance."""
+    sizes = sums_by(samples, catalog.lengths)
+    # The largest go first, so that parts of a genome meet the whole.
+    order = np.argsort(-sizes[samples], kind="stable")
+    firsts = find_firsts(catalog, order, np.array([0, len(order)]))
+    edges, turns = run_edges(samples), np.argsort(-sizes, kind="stable")
+    table = np.zeros((len(sizes), _BALLOT + 1), np.int64)
+    table[:, _PARENT] = np.arange(len(sizes))
+    table[:, _LEVEL] = np.maximum.reduceat(catalog.levels, edges[:-1])
+    owners, depths = np.empty(len(firsts), np.int32), np.empty(TOP_LEVEL + 1, np.int64)
+    _relate(catalog.keys, firsts, catalog.first_marks[edges], turns, table, owners, depths)
+    founders = table[:, _PARENT][samples]
+    return _renumbered(_keep_small_in_place(catalog, founders, sizes[founders] >= SMALL_GENOME))
+
+
+def _keep_small_in_place(catalog: Catalog, families: Array, is_large: Array) -> Array:
+    """Cutting a file costs more than parting its small families gains, so merge them.
+
+    Each goes to the large family beside it, or else to the first family of its file.
+    """
+    files, records = catalog.files, np.arange(len(families))
+    before = np.maximum.accumulate(np.where(is_large, records, 0))
+    after = np.minimum.accumulate(np.where(is_large, records, records[-1])[::-1])[::-1]
+    neighbours = files.searchsorted(files)
+    for side in (after, before):
+        neighbours = np.where(is_large[side] & (files[side] == files), side, neighbours)
+    movers = np.flatnonzero(~is_large & (families[neighbours] != families))
+    moved, first = np.unique(families[movers], return_index=True)
+    targets = np.arange(families.max() + 1)
+    targets[moved] = families[neighbours[movers[first]]]
+    return targets[targets][families]
+
+
+def _renumbered(labels: Array) -> Array:
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]
+
+
+@inline
+def _founder(table: Array, sample: int) -> int:
+    while table[sample, _PARENT] != sample:
+        table[sample, _PARENT] = table[table[sample, _PARENT], _PARENT]
+        sample = table[sample, _PARENT]
+    return sample
+
+
+@inline
+def _is_related(table: Array, family: int, depths: Array) -> bool:
+    comparable = 0
+    for depth in range(table[family, _LEVEL], len(depths)):
+        comparable += depths[depth]
+    votes = table[family, _VOTES]
+    return votes >= _SHARED_MARKS and votes * _SHARED_PART >= comparable
+
+
+@kernel
+def _relate(
+    keys: Array,
+    firsts: Array,
+    first_marks: Array,
+    turns: Array,
+    table: Array,
+    owners: Array,
+    depths: Array,
+) -> None:
+    """Leave each sample's founder as its parent. A mark votes for the family that had it first."""
+    for sample in turns:
+        start, stop, voted = first_marks[sample], first_marks[sample + 1], 0
+        for depth in range(len(depths)):
+            depths[depth] = 0
+        for mark in range(start, stop):
+            owners[mark] = sample
+            if keys[mark] >> HASH_BITS < table[sample, _LEVEL]:
+                continue
+            depths[keys[mark] >> HASH_BITS] += 1
+            table[sample, _MARKS] += 1
+            if not start <= firsts[mark] < stop:
+                family = _founder(table, int(owners[firsts[mark]]))
+                if not table[family, _VOTES]:
+                    table[voted, _BALLOT] = family
+                    voted += 1
+                table[family, _VOTES] += 1
+        best = sample
+        for ballot in range(voted):
+            family = table[ballot, _BALLOT]
+            if _is_related(table, family, depths) and table[family, _VOTES] > table[best, _VOTES]:
+                best = family
+        table[sample, _PARENT] = best
+        for ballot in range(voted):
+            # A sample unites two families only if it holds much of the second, as no plasmid does.
+            family = table[ballot, _BALLOT]
+            holds_much = table[family, _VOTES] * _SHARED_PART >= table[family, _MARKS]
+            if holds_much and _is_related(table, family, depths):
+                table[family, _PARENT] = best
+            table[family, _VOTES] = 0
+    for sample in turns:
+        table[sample, _PARENT] = _founder(table, sample)
