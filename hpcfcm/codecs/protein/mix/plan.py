@@ -68,7 +68,12 @@ class _Plan(NamedTuple):
 def anchor_scores(composition: Composition) -> Array:
     shares, odds = composition
     blended = (1 - SCORE_IDENTITY) * odds.T + np.diag(SCORE_IDENTITY / shares)
-    return np.rint(STEPS * np.log2(blended)).astype(np.int8).ravel()
+    # With x = STEPS * log2(blended), the nearest integer is floor(2x + 1) // 2. That floor is the
+    # binary exponent of blended ** (2 * STEPS), which needs only products, and no libm.
+    power = blended
+    for _ in range(2 * STEPS - 1):
+        power = power * blended
+    return (np.frexp(power)[1] // 2).astype(np.int8).ravel()
 
 
 def plan_switches(text: Bytes, composition: Composition, level: int) -> Array:
