@@ -11,7 +11,17 @@ import numba
 
 from hpcfcm.jit.cache import attach_cache
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """These options are private to numba, and only save time, so do without any that it drops."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS = {"error_model": "numpy", **_if_known(_nrt=False, no_cfunc_wrapper=True)}
 
 # Casts for jitted code. numba turns signed-with-unsigned arithmetic into floats, so be explicit.
 u64: Any = numba.uint64
@@ -24,7 +34,7 @@ f32: Any = numba.float32
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it on disk."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    attach_cache(dispatcher)
+    attach_cache(dispatcher, self_contained="_nrt" in _OPTIONS)
     return dispatcher
 
 

@@ -10,72 +10,105 @@ import os
 import platform
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core.caching import FunctionCache
 
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
 _OWN_IMPORT = re.compile(r"\nfrom (hpcfcm[\w.]*) import (\([^)]*\)|.*)")
 _NAME = re.compile(r"\b[a-z]\w*")
 
 
-class _ForgivingCache(FunctionCache):
-    """A damaged or unwritable cache costs a compilation, never the run."""
+class _ForgivingCache:
+    """Stands in for a dispatcher's cache. Trouble with it costs a compilation, never the run.
 
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
+    That goes for a damaged or unwritable folder, and for a change in numba's private interfaces.
+    """
+
+    def __init__(self, function: Any, empty: Any, *, self_contained: bool) -> None:
+        self._function, self._empty, self._self_contained = function, empty, self_contained
+        self.turn = ExitStack()  # holds the lock from a miss until the compilation ends
+
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else numba asks is answered by its cache that keeps nothing."""
+        return getattr(self._empty, name)
+
+    def load_overload(self, signature: Any, *arguments: Any, **keywords: Any) -> Any:
+        """A hit takes no lock, so that ranks do not queue for a warm cache on a shared disk."""
+        with suppress(Exception):
+            if found := self._load(signature, *arguments, **keywords):
+                return found
+        with suppress(Exception):  # without working locks, everyone compiles
+            lock = (self._folder / f"{self._function.__name__}.lock").open("a")
+            fcntl.flock(self.turn.enter_context(lock), fcntl.LOCK_EX)
         try:
-            # The public method first registers all that numba can compile, which takes longer
-            # than everything else in a short run, and which finished machine code does not need.
-            return self._load_overload(signature, target_context)
+            return self._load(signature, *arguments, **keywords)
         except Exception:
-            with suppress(OSError):
-                self.flush()
+            with suppress(Exception):
+                self._files.flush()
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, result)
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with suppress(Exception):
+            self._files.save_overload(*arguments, **keywords)
 
+    def _load(self, signature: Any, *arguments: Any, **keywords: Any) -> Any:
+        # The public method first registers all that numba can compile, which takes longer than
+        # everything else in a short run, and which finished machine code does not need.
+        quick = self._self_contained and getattr(self._files, "_load_overload", None)
+        found = (quick or self._files.load_overload)(signature, *arguments, **keywords)
+        # A writer lists a file before it replaces it, so this may be another signature's code.
+        wanted = tuple(getattr(signature, "args", signature))
+        return found if found and tuple(found.signature.args) == wanted else None
 
-def attach_cache(dispatcher: Any) -> None:
-    """Give a numba dispatcher a cache folder keyed by its sources and by the CPU."""
-    root = _cache_root()
-    if root is None or numba.config.DISABLE_JIT:
-        return
-    function = dispatcher.py_func
-    folder = root / _cache_key(function.__module__)
-    usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
+    @cached_property
+    def _folder(self) -> Path:
+        root = _cache_root()
+        if root is None:
+            raise OSError("no folder is writable")
+        folder = root / _cache_key(self._function.__module__)
         folder.mkdir(exist_ok=True)
-        dispatcher._cache = _ForgivingCache(function)
-    except (OSError, RuntimeError):
-        return
-    finally:
-        numba.config.CACHE_DIR = usual_folder
+        return folder
 
-    load_or_compile = dispatcher.compile
+    @cached_property
+    def _files(self) -> Any:
+        """numba's own cache, opened only for a kernel that is called."""
+        from numba.core.caching import FunctionCache
 
-    def compile_in_turn(signature: Any) -> Any:
-        with _turn(folder / f"{function.__name__}.lock"):
-            return load_or_compile(signature)
+        usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
+        try:
+            return FunctionCache(self._function)
+        finally:
+            numba.config.CACHE_DIR = usual_folder
 
-    dispatcher.compile = compile_in_turn
 
+def attach_cache(dispatcher: Any, *, self_contained: bool) -> None:
+    """Give a numba dispatcher a cache folder keyed by its sources and by the CPU.
 
-@contextmanager
-def _turn(lock: Path) -> Iterator[None]:
-    """Wait for whoever is compiling. Without working locks, everyone compiles."""
-    with ExitStack() as stack:
-        with suppress(OSError):
-            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
-        yield
+    Code is self-contained if it calls nothing in numba's runtime.
+    """
+    try:
+        function, empty, load_or_compile = (
+            dispatcher.py_func,
+            dispatcher._cache,
+            dispatcher.compile,
+        )
+    except AttributeError:
+        return  # numba has changed, or NUMBA_DISABLE_JIT is set
+    _cache_key(function.__module__)  # from the sources as they were imported
+    forgiving = _ForgivingCache(function, empty, self_contained=self_contained)
+
+    def compile_in_turn(*arguments: Any, **keywords: Any) -> Any:
+        with forgiving.turn:
+            return load_or_compile(*arguments, **keywords)
+
+    with suppress(AttributeError):
+        dispatcher.compile = compile_in_turn
+        dispatcher._cache = forgiving
 
 
 @cache
@@ -111,9 +144,9 @@ def _cache_key(module: str) -> str:
     machine = (
         numba.__version__,
         platform.python_version(),
-        numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        numba.config.CPU_FEATURES,
-        numba.config.BOUNDSCHECK,
+        getattr(numba.config, "CPU_NAME", None) or llvmlite.binding.get_host_cpu_name(),
+        getattr(numba.config, "CPU_FEATURES", None),
+        getattr(numba.config, "BOUNDSCHECK", None),
     )
     return hashlib.sha256(repr((machine, sorted(sources.items()))).encode()).hexdigest()[:20]
 
