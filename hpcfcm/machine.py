@@ -19,8 +19,7 @@ def available_cpus() -> int:
             limits.append(math.ceil(int(quota) / int(period)))
     # A cluster that does not pin jobs to cores still expects them to keep to their share.
     for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
-        if os.environ.get(name, "").isdigit():
-            limits.append(int(os.environ[name]))
+        limits.append(_number(name) or limits[0])
     return max(min(limits), 1)
 
 
@@ -31,7 +30,14 @@ def available_memory() -> int:
         limits += [int(free[1]) << 10] if free else []
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [int(text) for text in _cgroup_settings("memory", name) if text.isdigit()]
-    return min(limits)
+    return min(*limits, job_memory() or limits[0])
+
+
+def job_memory() -> int | None:
+    """What SLURM gave this job on this node. A site may enforce it without a control group."""
+    cpus = _number("SLURM_CPUS_ON_NODE") or 1
+    megabytes = (_number("SLURM_MEM_PER_NODE"), _number("SLURM_MEM_PER_CPU") * cpus)
+    return min((amount << 20 for amount in megabytes if amount), default=None)  # 0 means all
 
 
 def host_identity() -> str:
@@ -59,6 +65,11 @@ def process_identity(pid: int) -> str | None:
     except PermissionError:
         pass
     return str(pid)
+
+
+def _number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
 
 
 def _cgroup_settings(controller: str, name: str) -> Iterator[str]:

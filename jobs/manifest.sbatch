@@ -1,7 +1,7 @@
 #!/bin/bash
 # One verified archive, with a binned profile, for each genome in a list of paths:
 #   sbatch jobs/manifest.sbatch genomes.txt archives/ [options of hpcfcm run]
-# Each task takes every SHARES-th line, so the list may be longer than the array limit.
+# Each of N tasks takes every Nth line, so the list may be longer than the array limit.
 # Submit it again to finish what is left: archives that exist are skipped.
 #SBATCH --job-name=hpcfcm
 #SBATCH --array=0-99
@@ -9,8 +9,22 @@
 #SBATCH --time=12:00:00
 set -uo pipefail
 manifest=${1:?give the list and the folder for archives} folder=${2:?give the folder for archives}
-# To run only some tasks again, as with --array=3,7, set SHARES to the first array's size.
-shares=${SHARES:-$((SLURM_ARRAY_TASK_MAX + 1))}
+export HPCFCM_NO_MPI=1 # whatever the shell that submitted this was part of
+
+# Evenly spaced tasks each get a different remainder, wherever they start.
+task=${SLURM_ARRAY_TASK_ID:-0} count=${SLURM_ARRAY_TASK_COUNT:-1}
+first=${SLURM_ARRAY_TASK_MIN:-0} last=${SLURM_ARRAY_TASK_MAX:-0}
+step=$((count > 1 ? (last - first) / (count - 1) : 1))
+if [[ -n ${SHARES:-} ]]; then
+    # To run only some tasks again, as with --array=3,7, set SHARES to the first array's size.
+    [[ $SHARES =~ ^[1-9][0-9]*$ ]] || { echo "SHARES is not a number of tasks" >&2; exit 1; }
+    shares=$SHARES share=$((task % SHARES))
+elif ((first + step * (count - 1) == last && (task - first) % step == 0)); then
+    shares=$count share=$((task / step % count))
+else
+    echo "this array would miss genomes; give a range, as in --array=0-99, or set SHARES" >&2
+    exit 1
+fi
 
 mapfile -t genomes < <(sed 's/^\xef\xbb\xbf//; s/\r$//; /^[[:space:]]*$/d; /^#/d' -- "$manifest")
 ((${#genomes[@]})) || { echo "$manifest: lists no genome" >&2; exit 1; }
@@ -21,7 +35,7 @@ declare -A namesakes
 for genome in "${genomes[@]}"; do namesakes[/${genome##*/}]+=x; done
 
 status=0
-for ((line = SLURM_ARRAY_TASK_ID; line < ${#genomes[@]}; line += shares)); do
+for ((line = share; line < ${#genomes[@]}; line += shares)); do
     genome=${genomes[line]} name=${genomes[line]##*/}
     [[ ${namesakes[/$name]} == x ]] || name+=.$(cksum <<<"$genome" | cut -d' ' -f1)
     [[ -e $folder/$name.h5 ]] && continue

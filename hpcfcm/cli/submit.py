@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from hpcfcm.cli.messages import say
-from hpcfcm.cli.options import archiving_options, read_archiving_options, tasks_option
+from hpcfcm.cli.options import archiving_options, jobs_option, read_archiving_options, tasks_option
 from hpcfcm.errors import InputError, UsageError
 from hpcfcm.files import check_target
 
@@ -26,9 +26,23 @@ class _Submit(click.Command):
 @click.command("submit", cls=_Submit)
 @archiving_options
 @tasks_option
+@jobs_option
 @click.option("--dry-run", is_flag=True, help="Print the sbatch commands, and submit nothing.")
+@click.option(
+    "--inherit",
+    is_flag=True,
+    help="Inside a job: pass on its partition, account, time limit and the like.",
+)
 @click.pass_context
-def command(context: click.Context, tasks: int, dry_run: bool, force: bool, **given: Any) -> None:
+def command(
+    context: click.Context,
+    tasks: int,
+    jobs: int | None,
+    dry_run: bool,
+    inherit: bool,
+    force: bool,
+    **given: Any,
+) -> None:
     """Submit plan, a job array and gather to SLURM.
 
     Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
@@ -44,15 +58,17 @@ def command(context: click.Context, tasks: int, dry_run: bool, force: bool, **gi
             raise InputError(f"{path}: no such file or directory")
     check_target(archive, force=force)
     archive = archive.absolute()
-    arguments = [*_repeated(context, context.params | {"output": archive, "dry_run": False})]
-    memory = slurm.Memory(options.rank_memory, options.codec.memory)
-    steps = slurm.chain(arguments, archive, memory, tasks, context.obj)
+    for_plan = context.params | {"output": archive, "dry_run": False, "inherit": False}
+    placing, least_memory = slurm.inherited() if inherit else ([], 0)
+    memory = slurm.Memory(options.rank_memory, options.codec.memory, least_memory)
+    arguments = [*_repeated(context, for_plan)]
+    steps = slurm.chain(arguments, archive, memory, tasks, [*placing, *context.obj])
     if dry_run:
         sys.stdout.buffer.writelines(os.fsencode(f"{line}\n") for line in slurm.as_shell(steps))
         return
-    jobs = slurm.submit(steps)
+    submitted = slurm.submit(steps)
     say(f"{archive}: submitted; `hpcfcm status` follows the tasks once the plan job has run")
-    for name, job in jobs.items():
+    for name, job in submitted.items():
         print(name, job)
 
 
