@@ -10,13 +10,14 @@ from typing import NoReturn
 import click
 
 from hpcfcm.cli.group import group
-from hpcfcm.cli.messages import say
+from hpcfcm.cli.messages import say, warn
 from hpcfcm.errors import HpcfcmError, UsageError, explain
 from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
 _PARALLEL_COMMANDS = {"run", "add", "extract", "verify"}
 _RESUMABLE_COMMANDS = {"run", "add", "task", "gather"}
+_STDIN = {"-", "/dev/stdin"}
 _FAILURE, _USAGE = 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the usual 700, collecting is a sixth of start-up
 
@@ -35,7 +36,9 @@ def main() -> NoReturn:
     arguments = sys.argv[1:]
     parallel = bool(_PARALLEL_COMMANDS.intersection(arguments[:1]))
     try:
-        with launcher.join_ranks(parallel) as leading:
+        with launcher.join_ranks(parallel, warn) as leading:
+            if leading and parallel and _STDIN.intersection(arguments):
+                _warn_of_choking()
             status = _run(arguments) if leading else 0
     except HpcfcmError as error:
         status = _fail(str(error), _FAILURE)
@@ -68,6 +71,14 @@ def _run(arguments: list[str]) -> int:
     except (HpcfcmError, OSError, MemoryError) as error:
         return _fail(explain(error), _USAGE if isinstance(error, UsageError) else _FAILURE)
     return 0
+
+
+def _warn_of_choking() -> None:
+    if launcher.launcher_chokes_on_input():
+        warn(
+            "MPICH's mpirun may end the job over a large standard input; "
+            "give a file or a named pipe instead of `-`"
+        )
 
 
 def _fail(problem: str, status: int) -> int:

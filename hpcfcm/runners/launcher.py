@@ -1,61 +1,51 @@
-"""Noticing mpirun or srun, and refusing one that does not match the MPI library."""
+"""Choosing who runs a command: the ranks that a launcher started, or local processes."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from hpcfcm.errors import HpcfcmError
+from hpcfcm.runners.launch import MPIRUN_NAMES, SRUN, ancestors, detect_launch
 from hpcfcm.runners.runner import Runner
 
-# Innermost launcher first: mpirun inside a SLURM job sets SLURM's variables too.
-_OPEN_MPI, _PMI, _SRUN = _VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
-_LAUNCHER_NAMES = (b"mpirun", b"mpiexec", b"orterun", b"prterun")
-_LAUNCHER_DEPTH = 3  # it may start a proxy, which may start a wrapper script
 _ranks: Runner | None = None
-
-
-class _Launch(NamedTuple):
-    variables: tuple[str, str]
-    size: int
-    rank: int
 
 
 def choose_runner(jobs: int | None) -> Runner:
     """The ranks that were joined, or else local processes."""
+    if _ranks:
+        return _ranks
     from hpcfcm.runners.local import LocalRunner
 
-    launch = _detect()
-    if _ranks is None and launch and launch.size == 1 and launch.variables != _SRUN:
+    launch = detect_launch()
+    if launch and launch.size == 1 and launch.kind != SRUN:
         jobs = jobs or 1  # `mpirun -n 1` asks for one process, while `srun -c 8` offers eight
-    return _ranks or LocalRunner(jobs)
+    return LocalRunner(jobs)
 
 
 @contextmanager
-def join_ranks(parallel: bool) -> Iterator[bool]:
+def join_ranks(
+    parallel: bool, warn: Callable[[str], None] = lambda _message: None
+) -> Iterator[bool]:
     """Yield whether this process runs the command. Other ranks have served it by then."""
     global _ranks
-    launch = _detect()
-    if not parallel or launch is None or launch.size == 1:
+    launch = detect_launch() if parallel else None
+    if launch is None or launch.size == 1:
         yield True
         return
+    from hpcfcm.runners.mpi import MpiRunner, serve
+    from hpcfcm.runners.mpi_start import start_deadline, start_mpi
+    from hpcfcm.runners.world import World
+
     try:
-        mpi = _start_mpi(launch)
+        with start_deadline(launch):
+            world = World(start_mpi(launch))
     except HpcfcmError:
         if launch.rank == 0:
             raise
         # A failing status here could have rank 0 killed before it says why.
         yield False
         return
-    from hpcfcm.runners.mpi import MpiRunner, serve
-    from hpcfcm.runners.world import World
-
-    world = World(mpi)
     if not world.agreed:
         world.leave()
         if world.rank == 0:
@@ -67,7 +57,7 @@ def join_ranks(parallel: bool) -> Iterator[bool]:
         return
     try:
         if world.rank == 0:
-            _ranks = runner = MpiRunner(world)
+            _ranks = runner = MpiRunner(world, warn)
             yield True
             runner.dismiss()
         else:
@@ -79,61 +69,17 @@ def join_ranks(parallel: bool) -> Iterator[bool]:
 
 
 def is_first_rank() -> bool:
-    launch = _detect()
+    launch = detect_launch()
     return launch is None or launch.rank == 0
 
 
 def launcher_has_terminal() -> bool:
     """mpirun relays a rank's output through a pipe, so look at where its own goes."""
-    process = Path("/proc", str(os.getppid()))
-    with suppress(OSError):
-        for _ in range(_LAUNCHER_DEPTH if _detect() else 0):
-            name, _, fields = (process / "stat").read_bytes().partition(b"(")[2].rpartition(b")")
-            if name.startswith(_LAUNCHER_NAMES):
-                return os.readlink(process / "fd" / "2").startswith(("/dev/pts/", "/dev/tty"))
-            process = process.with_name(fields.split()[1].decode())
-    return False
+    mpiruns = (process for process in ancestors() if process.name.startswith(MPIRUN_NAMES))
+    mpirun = next(mpiruns, None) if detect_launch() else None
+    return mpirun is not None and mpirun.has_terminal(2)
 
 
-def _detect() -> _Launch | None:
-    if os.environ.get("HPCFCM_NO_MPI"):
-        return None
-    for variables in _VARIABLES:
-        size, rank = (os.environ.get(name, "") for name in variables)
-        if size.isdigit() and rank.isdigit():
-            return _Launch(variables, int(size), int(rank))
-    return None
-
-
-def _start_mpi(launch: _Launch) -> Any:
-    try:
-        import mpi4py
-
-        mpi4py.rc(initialize=False, finalize=False)
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise HpcfcmError(
-            f"started as {launch.size} ranks, but no MPI library could be loaded; load the "
-            "cluster's MPI module, install the `mpich` extra, or run without a launcher"
-        ) from error
-    library = MPI.get_vendor()[0]
-    # Starting a library under a launcher that it cannot talk to may abort, so look first.
-    if _can_talk(launch, library):
-        MPI.Init_thread(MPI.THREAD_SERIALIZED)
-        if MPI.COMM_WORLD.size == launch.size:
-            return MPI
-    remedy = "use that library's own mpirun"
-    if "SLURM_STEP_ID" in os.environ:
-        remedy += f" or `srun --mpi={'pmix' if library == 'Open MPI' else 'pmi2'}`"
-    raise HpcfcmError(
-        f"the launcher started {launch.size} ranks, but does not match the loaded MPI library "
-        f"({library}); {remedy}"
-    )
-
-
-def _can_talk(launch: _Launch, library: str) -> bool:
-    if launch.variables == _OPEN_MPI:
-        return library == "Open MPI"
-    if launch.variables == _PMI:
-        return library != "Open MPI" or "SLURM_STEP_ID" in os.environ
-    return any(name.startswith("PMI") for name in os.environ)
+def launcher_chokes_on_input() -> bool:
+    """MPICH's mpirun ends the job once a pipe's worth of its input is unread."""
+    return "HYDI_CONTROL_FD" in os.environ and detect_launch() is not None

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.progress import Advance
 from hpcfcm.runners.backlog import Backlog
-from hpcfcm.runners.runner import Result, Work, own_peak_memory
+from hpcfcm.runners.runner import PROCESS_BYTES, Result, Work, own_peak_memory
 from hpcfcm.runners.world import SHORTEST_SLEEP, World, pause_after
 from hpcfcm.signals import STOPPING
 
@@ -43,10 +43,11 @@ class _Report(NamedTuple):
 class MpiRunner:
     worker_noun = "rank"
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, warn: Callable[[str], None]) -> None:
+        self._world, self._warn = world, warn
         self.capacity = self.workers = world.size
         self.peak_memory, self.spans_hosts = 0, world.spans_hosts
+        self._warned = False
 
     def expect(self, module: str, items: int) -> None:
         for rank in range(1, min(items, self._world.size)):
@@ -55,7 +56,8 @@ class MpiRunner:
     def run(self, work: Work[Result], advance: Advance) -> list[Result]:
         if len(work.items) <= 1:
             return [work.function(item, advance) for item in work.items]
-        backlog = Backlog(work.weights, self._world.size)
+        ranks = self._ranks_for(work)
+        backlog = Backlog(work.weights, len(ranks))
         dispatcher = _Dispatcher(self._world, work, backlog)
 
         def advance_all(amount: int) -> None:
@@ -64,7 +66,7 @@ class MpiRunner:
                 raise _Cancelled
 
         index = backlog.take_one()
-        dispatcher.start()
+        dispatcher.start_on(ranks[1:])
         try:
             while index is not None:
                 dispatcher.results[index] = work.function(work.items[index], advance_all)
@@ -85,6 +87,20 @@ class MpiRunner:
         for rank in range(1, self._world.size):
             self._world.comm.send((_DISMISS, None), rank)
 
+    def _ranks_for(self, work: Work[Any]) -> list[int]:
+        """A rank with nothing to do is sent nothing, so it imports nothing."""
+        wanted, needed = min(self._world.size, len(work.items)), work.memory + PROCESS_BYTES
+        if not work.memory:
+            return list(range(wanted))
+        ranks = self._world.ranks_that_fit(needed)[:wanted]
+        if len(ranks) < wanted and not self._warned:
+            self._warned = True
+            self._warn(
+                f"there is memory for only {len(ranks)} of {self._world.size} ranks to work at "
+                f"once; each needs {-(-needed >> 20)}M"
+            )
+        return ranks
+
 
 class _Dispatcher(threading.Thread):
     """Hands out batches and collects their results, until no other rank has any."""
@@ -99,12 +115,11 @@ class _Dispatcher(threading.Thread):
         self.failure: BaseException | None = None
         self.peak_memory = 0
 
-    def start(self) -> None:
-        # A rank with nothing to do is sent nothing, so it imports nothing.
-        for rank in range(1, min(self._world.size, len(self._work.items))):
+    def start_on(self, ranks: list[int]) -> None:
+        for rank in ranks:
             self._send(rank, _FUNCTION, self._work.function)
             self._assign(rank)
-        super().start()
+        self.start()
 
     def run(self) -> None:
         try:

@@ -10,15 +10,16 @@ import sys
 import threading
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, NoReturn
 
 from hpcfcm.errors import HpcfcmError
-from hpcfcm.machine import host_identity, process_identity
+from hpcfcm.machine import available_memory, host_identity, process_identity
 
 SHORTEST_SLEEP, _LONGEST_SLEEP = 0.0005, 0.05
-_SLEEP_SHARE = 0.05  # of the time waited so far
+_SLEEP_SHARE = 0.02  # of the time waited so far
 _WATCH_SECONDS = 0.1
 _DISCARD_BYTES = 1 << 20
 
@@ -27,6 +28,7 @@ class _Member(NamedTuple):
     host: str
     pid: int
     process: str | None
+    memory: int  # that the ranks on its host share
     arguments: list[str]
     pipe: tuple[str, int, int] | None  # on standard input
 
@@ -37,7 +39,9 @@ class World:
         self.rank, self.size = self.comm.rank, self.comm.size
         self._barrier()
         host, pid = host_identity(), os.getpid()
-        own = _Member(host, pid, process_identity(pid), sys.argv[1:], _input_pipe(host))
+        own = _Member(
+            host, pid, process_identity(pid), available_memory(), sys.argv[1:], _input_pipe(host)
+        )
         self._members: list[_Member] = self.comm.allgather(own)
         self.spans_hosts = any(member.host != host for member in self._members)
         self.agreed = all(member.arguments == own.arguments for member in self._members)
@@ -48,6 +52,15 @@ class World:
         # srun copies its input to every rank, and stalls as soon as one of them does not read.
         if own.pipe and own.pipe != self._members[0].pipe:
             threading.Thread(target=_discard_input, daemon=True).start()
+
+    def ranks_that_fit(self, memory: int) -> list[int]:
+        """Those that can each use so much at once, which is at least one on each host."""
+        ranks, placed = [], Counter[str]()
+        for rank, member in enumerate(self._members):
+            placed[member.host] += 1
+            if placed[member.host] <= max(member.memory // memory, 1):
+                ranks.append(rank)
+        return ranks
 
     def poll(self) -> Any:
         """The next message, or None."""
