@@ -1,0 +1,141 @@
+"""A stream to letters, tracks and accounts. Walks are decoded when first needed, and kept."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcfcm.arrays import Array, Bytes
+from hpcfcm.codecs import range_coder
+from hpcfcm.codecs.base import Progress, require
+from hpcfcm.codecs.dna.pan import eras
+from hpcfcm.codecs.dna.pan.parameters import CONTINUES, Parameters
+from hpcfcm.codecs.dna.pan.replay import SPARE_LETTERS, mirror_pool, spell_parts
+from hpcfcm.codecs.dna.pan.state import PART, TRACE, Tables
+from hpcfcm.codecs.dna.pan.tracks import PanTracks, trace_part
+from hpcfcm.codecs.dna.pan.walking import decode_parts
+
+_PADDING = bytes(16)  # so that a decoder that has read it all has certainly read too far
+_NO_COSTS = np.empty(0, np.uint8)
+
+
+class _OpenEra:
+    def __init__(
+        self, parameters: Parameters, era: eras.Era, parts: Array, progress: Progress, traced: bool
+    ) -> None:
+        packed, self.costs = eras.decode_pool(era, progress, with_costs=traced)
+        self.parts, self.traced, self._progress = parts, traced, progress
+        tables = self._tables = Tables(parameters, era.letters, era.bases)
+        self.state = tables.state
+        tables.arrays["pool"].view(np.uint8)[self.state["middle"] // 4 :][: len(packed)] = packed
+        mirror_pool(self.state)
+        tables.attach("parts", parts)
+        tables.attach_coder(range_coder.new_decoder(bytes(era.walks) + _PADDING))
+        tables.set(decoding=1, letters_left=era.letters)
+        if traced:
+            tables.allocate("trace", tables.steps, TRACE)
+
+    def decode_before(self, end: int) -> None:
+        while self.state["part"] < end:
+            decode_parts(self.state, end)
+            self._progress(0)
+
+
+class Decoder:
+    def __init__(
+        self,
+        parameters: Parameters,
+        stream: bytes,
+        lengths: Array,
+        begins: Bytes,
+        progress: Progress,
+    ) -> None:
+        eras.check_pieces(lengths, begins)
+        self._parameters, self._progress = parameters, progress
+        self._eras = list(eras.read_eras(parameters, stream))
+        self._piece_bounds = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        era_letters = [era.letters for era, _ in self._eras]
+        require(sum(era_letters) == int(self._piece_bounds[-1]), "the stream has other lengths")
+        self._era_bounds = np.cumsum([0, *era_letters])
+        self._pieces, self._begins, _ = eras.spoken_pieces(lengths, begins, CONTINUES)
+        self._starts = self._piece_bounds[self._pieces]
+        self._ends = self._piece_bounds[self._pieces + 1]
+        self._open: tuple[int, _OpenEra] | None = None
+        self._buffer = np.empty(0, np.uint8)
+
+    def letters(self, first: int, last: int) -> Bytes:
+        """The letters of pieces `first` to `last - 1`, in a buffer that the next call reuses."""
+        start, stop = self._letter_range(first, last)
+        if len(self._buffer) < stop - start + SPARE_LETTERS:
+            self._buffer = np.empty(stop - start + SPARE_LETTERS, np.uint8)
+        for index, low, high in self._shares(start, stop):
+            parts = self._parts_between(index, low, high)
+            address = self._buffer.ctypes.data + low - start
+            state = self._decoded(index, parts.stop, traced=False).state
+            spell_parts(state, parts.start, parts.stop, address, high - low)
+        return self._buffer[: stop - start]
+
+    def tracks(self, first: int, last: int) -> PanTracks:
+        """For each letter of those pieces, its cost, whether it was copied, and from which."""
+        start, stop = self._letter_range(first, last)
+        tracks = PanTracks.allocate(stop - start)
+        for index, low, high in self._shares(start, stop):
+            parts, spoken = self._parts_between(index, low, high), self._spoken_in(index)
+            era = self._decoded(index, parts.stop, traced=True)
+            costs = _NO_COSTS if era.costs is None else era.costs
+            for part in parts:
+                end = min(int(self._ends[spoken.start + part]), high)
+                share = PanTracks(*(track[low - start : end - start] for track in tracks))
+                trace_part(era.state, part, self._pieces[spoken], costs, share)
+                low = end
+            del era, costs  # before the next era is opened
+        return tracks
+
+    def accounts(self) -> tuple[Array, Array]:
+        """For every piece, its share of the stream's bits and its bases that entered the pool."""
+        bits, new = np.zeros((2, len(self._piece_bounds) - 1), np.int64)
+        for index, (_, frame_bytes) in enumerate(self._eras):
+            pieces = self._pieces[self._spoken_in(index)]
+            era = self._decoded(index, len(pieces), traced=True)
+            era_bits, era_new = eras.account(era.parts, era.costs, frame_bytes)
+            bits[pieces] += era_bits
+            new[pieces] += era_new
+            del era  # before the next is opened
+        return bits, new
+
+    def _letter_range(self, first: int, last: int) -> tuple[int, int]:
+        require(0 <= first <= last < len(self._piece_bounds), "no such pieces")
+        return int(self._piece_bounds[first]), int(self._piece_bounds[last])
+
+    def _shares(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """Each era that holds some of these letters, and the range of those."""
+        index = int(np.searchsorted(self._era_bounds, start, "right")) - 1
+        while start < stop:
+            end = min(int(self._era_bounds[index + 1]), stop)
+            yield index, start, end
+            index, start = index + 1, end
+
+    def _spoken_between(self, start: int, stop: int) -> slice:
+        first = int(np.searchsorted(self._ends, start, "right"))
+        return slice(first, int(np.searchsorted(self._starts, stop)))
+
+    def _spoken_in(self, index: int) -> slice:
+        return self._spoken_between(*self._era_bounds[index : index + 2])
+
+    def _parts_between(self, index: int, start: int, stop: int) -> range:
+        first, spoken = self._spoken_in(index).start, self._spoken_between(start, stop)
+        return range(spoken.start - first, spoken.stop - first)
+
+    def _decoded(self, index: int, end: int, *, traced: bool) -> _OpenEra:
+        """An era with its parts before `end` decoded. Only one is kept, and none that failed."""
+        kept, self._open = self._open, None
+        if kept is None or kept[0] != index or (traced and not kept[1].traced):
+            del kept
+            spoken = self._spoken_in(index)
+            parts = np.zeros(spoken.stop - spoken.start, PART)
+            starts = np.maximum(self._starts[spoken], self._era_bounds[index])
+            parts["length"], parts["begins"] = self._ends[spoken] - starts, self._begins[spoken]
+            era = self._eras[index][0]
+            kept = index, _OpenEra(self._parameters, era, parts, self._progress, traced)
+        kept[1].decode_before(end)
+        self._open = kept
+        return kept[1]

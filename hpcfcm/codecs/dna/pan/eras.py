@@ -1,0 +1,152 @@
+"""The stream's frame: a row of eras, each coded on its own, and the streams of their pools."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcfcm.arrays import Array, Bytes
+from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.dna.mix.codec import Mix
+from hpcfcm.codecs.dna.mix.sizes import STATE_BYTES
+from hpcfcm.codecs.dna.pan.parameters import CONTINUES, MAX_PIECE_LETTERS, NEW_SAMPLE, Parameters
+
+_PACKED_LEVEL = 1
+_MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
+_MIX_BLOCK = 4096
+_BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies
+_MIX_FIXED_BYTES, _MIX_BYTES_PER_BASE = 16 << 20, 64  # more than any level takes
+_MAX_NUMBER_BYTES = 10
+_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
+
+
+class Era(NamedTuple):
+    letters: int
+    bases: int  # in its pool
+    mix: Mix | None  # None if the pool is packed
+    pool: bytes | memoryview
+    walks: bytes | memoryview
+
+    def frame(self) -> bytes:
+        numbers = [self.letters, self.bases, len(self.pool), len(self.walks), self.mix is not None]
+        for value in astuple(self.mix) if self.mix else ():
+            numbers += [len(value), *value] if isinstance(value, tuple) else [value]
+        return b"".join([*map(_number_bytes, numbers), self.pool, self.walks])
+
+
+def _number_bytes(number: int) -> bytes:
+    groups = [number >> shift & 127 for shift in range(0, max(number.bit_length(), 1), 7)]
+    return bytes([group | 128 for group in groups[:-1]] + groups[-1:])
+
+
+class _Reader:
+    def __init__(self, stream: bytes) -> None:
+        self.rest = memoryview(stream)
+
+    def take(self, count: int) -> memoryview:
+        require(count <= len(self.rest), "the stream is cut short")
+        taken, self.rest = self.rest[:count], self.rest[count:]
+        return taken
+
+    def number(self) -> int:
+        number = 0
+        for group in range(_MAX_NUMBER_BYTES):
+            byte = self.take(1)[0]
+            number |= (byte & 127) << 7 * group
+            if byte < 128:
+                return number
+        raise ValueError("a number is too long")
+
+    def mix(self) -> Mix:
+        values: list[Any] = [
+            self.number()
+            if field.type in (int, bool)
+            else tuple(self.number() for _ in range(self.number()))
+            for field in fields(Mix)
+        ]
+        mix = Mix(*values)
+        mix.check()
+        return mix
+
+
+def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]]:
+    """Each era and the bytes that it takes, or ValueError."""
+    reader = _Reader(stream)
+    while before := len(reader.rest):
+        letters, bases, pool_bytes, walk_bytes, mixed = (reader.number() for _ in range(5))
+        require(letters > 0, "an era is empty")
+        require(bases <= min(letters, parameters.pool_limit), "a pool is too long")
+        mix = reader.mix() if mixed else None
+        if mix:
+            most = min(parameters.memory, _MIX_FIXED_BYTES + bases * _MIX_BYTES_PER_BASE)
+            require(bases > 0 and mix.working_bytes(bases) <= most, "a pool's tables are too large")
+        else:
+            require(pool_bytes == -(-bases // 4), "a packed pool has the wrong length")
+        era = Era(letters, bases, mix, reader.take(pool_bytes), reader.take(walk_bytes))
+        yield era, before - len(reader.rest)
+
+
+def encode_pool(
+    parameters: Parameters, packed: Bytes, bases: int, progress: Progress
+) -> tuple[Mix | None, bytes, Bytes | None]:
+    """The pool's codec, its stream, and each base's cost unless that is two bits."""
+    if parameters.level == _PACKED_LEVEL or bases < _MIN_MIXED_BASES:
+        return None, packed.tobytes(), None
+    memory = parameters.memory - STATE_BYTES - bases * _BYTES_BESIDE_MIX
+    mix = Mix.configure(CodecOptions(memory=memory, level=parameters.level), bases)
+    mix = replace(mix, block=_MIX_BLOCK)
+    residues = np.empty((len(packed), 4), np.uint8)
+    np.right_shift(packed[:, None], _SHIFTS, out=residues)
+    residues &= 3
+    tracks = Tracks.allocate(bases, mix.block, with_profile=True)
+    stream = mix.encode(residues.reshape(-1)[:bases], tracks, lambda _: progress(0))
+    return mix, stream, tracks.profile
+
+
+def decode_pool(era: Era, progress: Progress, *, with_costs: bool) -> tuple[Bytes, Bytes | None]:
+    """The packed pool, and if asked each base's cost, unless that is two bits."""
+    if era.mix is None:
+        return np.frombuffer(era.pool, np.uint8), None
+    residues = np.zeros(-(-era.bases // 4) * 4, np.uint8)
+    tracks = Tracks.allocate(era.bases, era.mix.block, with_profile=with_costs)
+    era.mix.decode(bytes(era.pool), era.bases, residues[: era.bases], tracks, lambda _: progress(0))
+    quads = residues.view("<u4")
+    quads *= 0x01041040  # brings the low two bits of four bytes together in the top byte
+    return residues[3::4].copy(), tracks.profile if with_costs else None
+
+
+def account(parts: Array, costs: Bytes | None, frame_bytes: int) -> tuple[Array, Array]:
+    """The bits and the new bases of an era's parts. The first also pays for the frame."""
+    ends = parts["end_pooled"]
+    new = np.diff(ends, prepend=0)
+    steps = new * 2 * STEPS_PER_BIT
+    if costs is not None:
+        for part in np.flatnonzero(new):
+            steps[part] = costs[ends[part] - new[part] : ends[part]].sum(dtype=np.int64)
+    total = 8 * frame_bytes
+    so_far = np.minimum((parts["end_spent"] + np.cumsum(steps)) // STEPS_PER_BIT, total)
+    bits = np.diff(so_far, prepend=0)
+    bits[0] += total - so_far[-1]
+    return bits, new
+
+
+def check_pieces(lengths: Array, begins: Bytes) -> None:
+    require(lengths.ndim == 1 and lengths.shape == begins.shape, "not one beginning for each piece")
+    require(
+        bool(np.all((lengths >= 0) & (lengths <= MAX_PIECE_LETTERS))),
+        "a piece's length is out of range",
+    )
+    require(bool(np.all(begins <= NEW_SAMPLE)), "a piece's beginning is out of range")
+
+
+def spoken_pieces(lengths: Array, begins: Bytes, pending: int) -> tuple[Array, Array, int]:
+    """The pieces that have letters, and how each begins, counting the empty ones before it.
+
+    `pending` is how earlier empty pieces began, and the same is returned for the next call.
+    """
+    pieces = np.flatnonzero(lengths)
+    firsts = np.concatenate([[0], pieces + 1])
+    merged = np.maximum.reduceat(np.append(begins, CONTINUES), firsts)
+    merged[0] = max(merged[0], pending)
+    return pieces, merged[:-1], int(merged[-1])

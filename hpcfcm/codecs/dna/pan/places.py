@@ -1,0 +1,93 @@
+"""Coding a position anywhere in the pool, such as a record's start or the target of a far jump.
+
+Its address is coded from the highest bit down. Under each of a few hints, such as the record's
+length, a hashed slot counts how earlier addresses went on from the same four bits.
+"""
+
+import numpy as np
+
+from hpcfcm.codecs.dna.pan.decisions import ADDRESS, ask_widely, half_bits
+from hpcfcm.codecs.dna.pan.graph import scramble
+from hpcfcm.codecs.dna.pan.parameters import POOL_BITS, SLOT_BYTES
+from hpcfcm.codecs.dna.pan.state import State
+from hpcfcm.jit import i64
+from hpcfcm.jit.addresses import table
+from hpcfcm.jit.routines import inline_routine, routine
+
+# A slot: | a 16-bit check | for each of 15 nodes, a byte that counts 0s and one that counts 1s |.
+_counts = table("slots", np.uint8)
+_checks = table("slots", np.uint16)
+_SLOT_CHECKS = SLOT_BYTES // 2
+_MAX_COUNT = 255
+_OTHER_STRAND = 1 << POOL_BITS
+_GROUP_BITS = 4
+START, JUMP = range(2)  # topics
+
+
+@routine
+def _slot(s: State, prefix: int, hint: int) -> int:
+    key = scramble(scramble(prefix) + hint)
+    slot, check = key >> 16 & s.slot_mask, key & 0xFFFF
+    if _checks(s)[slot * _SLOT_CHECKS] != check:
+        for j in range(_SLOT_CHECKS):
+            _checks(s)[slot * _SLOT_CHECKS + j] = 0
+        _checks(s)[slot * _SLOT_CHECKS] = check
+    return slot * SLOT_BYTES
+
+
+@inline_routine
+def _grade(s: State, at: int) -> int:
+    """Two counts as one context below 256."""
+    return half_bits(_counts(s)[at]) * 16 + half_bits(_counts(s)[at + 1])
+
+
+@inline_routine
+def _count(s: State, at: int) -> None:
+    if _counts(s)[at] == _MAX_COUNT:
+        _counts(s)[at] >>= 1
+        _counts(s)[at ^ 1] >>= 1
+    _counts(s)[at] += 1
+
+
+@routine
+def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> int:
+    """Learn a position, given a length or a source as its clue, and code it first if `coded`."""
+    offset, pooled = position - s.middle, s.pool_end - s.middle
+    wanted = offset if offset >= 0 else _OTHER_STRAND - offset
+    address = 0
+    for low in range(POOL_BITS, -1, -_GROUP_BITS):
+        if low < POOL_BITS and not pooled >> low:
+            continue
+        prefix = (address + (1 << low)) * 2 + topic
+        slots = (
+            _slot(s, prefix, 0),
+            _slot(s, prefix, 4 * clue + 1),
+            _slot(s, prefix, 4 * (clue >> 5) + 2),
+            _slot(s, prefix, 4 * (clue >> 9) + 3),
+        )
+        node = 1
+        for shift in range(min(low + _GROUP_BITS - 1, POOL_BITS), low - 1, -1):
+            bit = 0
+            if (address + (1 << shift)) % _OTHER_STRAND <= pooled:
+                bit = wanted >> shift & 1
+                if coded:
+                    a, b = _grade(s, slots[0] + 2 * node), _grade(s, slots[1] + 2 * node)
+                    c, d = _grade(s, slots[2] + 2 * node), _grade(s, slots[3] + 2 * node)
+                    sure = i64(b > 0) + i64(c > 0) + i64(d > 0)
+                    deep = 256 * (shift >> 2)
+                    bit = ask_widely(
+                        s,
+                        ADDRESS,
+                        bit,
+                        a + 256 * sure,
+                        b + deep,
+                        c + 256 * (b > 0),
+                        d + 256 * sure,
+                        a + deep,
+                        b + 256 * min(half_bits(abs(clue)) >> 2, 7),
+                    )
+                for slot in slots:
+                    _count(s, slot + 2 * node + bit)
+            node += node + bit
+            address += bit << shift
+    return s.middle + (address if address < _OTHER_STRAND else _OTHER_STRAND - address)
