@@ -2,9 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain, repeat
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -17,7 +18,8 @@ from hpcfcm.text import encode_name
 
 _FORMATS = {".bedgraph": "bedGraph", ".bg": "bedGraph", ".bw": "bigWig", ".bigwig": "bigWig"}
 _FORMATS |= {".tsv": "TSV", ".bed": "BED"}
-_MAX_BIGWIG_LENGTH = 2**32 - 1
+DONOR_COLUMN = "donor"
+_REMEMBERED_NAMES = 1 << 16
 # What a reader would take for a separator, a comment, a header line or a spreadsheet formula.
 _UNSAFE = re.compile(r"[\x00-\x20\x7f\udc80-\udcff]|^[#=+\-@\"]|^(?=(?:track|browser)$).")
 
@@ -63,23 +65,23 @@ def write_track(
     column: str = "bits",
     legend: Sequence[str] = (),
 ) -> None:
-    """TSV has a header and is 1-based and inclusive; with a legend, it names each value."""
+    """TSV has a header and is 1-based and inclusive.
+
+    With a legend, TSV names each value, and so does BED if the column is "donor".
+    """
     kind = check_track_path(path, force=force)
     if path and kind == "bigWig":
-        with new_file(path, force=force) as partial:
-            _write_bigwig(partial, path, lengths, batches)
+        _write_bigwig(path, lengths, batches, force=force)
         return
-    from hpcfcm.analysis.track_text import format_rows
+    from hpcfcm.analysis.track_text import format_named_rows, format_rows
 
+    labels, name_of = _labels(lengths, path), _value_namer(kind, column, legend)
     with open_output(path, force=force) as out:
         if kind == "TSV":
             out.write(f"record\tfirst\tlast\t{column}\n".encode())
         for name, starts, stops, values in batches:
-            label = track_name(name).encode()
-            if kind == "TSV":
-                out.writelines(format_rows(label, starts + 1, stops, values, legend))
-            else:
-                out.writelines(format_rows(label, starts, stops, values, ()))
+            rows = (labels[name], starts + 1 if kind == "TSV" else starts, stops, values)
+            out.writelines(format_named_rows(*rows, name_of) if name_of else format_rows(*rows))
 
 
 @contextmanager
@@ -93,43 +95,40 @@ def open_output(path: Path | None, *, force: bool) -> Iterator[BinaryIO]:
             yield out
 
 
-def _write_bigwig(
-    partial: Path, path: Path, lengths: Mapping[str, int], batches: Iterable[Intervals]
-) -> None:
-    import pybigtools
+def _labels(names: Iterable[str], path: Path | None) -> dict[str, bytes]:
+    """What each record is called in the file. Two must not become one."""
+    owners: dict[bytes, str] = {}
+    for name in names:
+        label = track_name(name).encode()
+        if owners.setdefault(label, name) != name:
+            raise HpcfcmError(
+                f"{path or 'standard output'}: the records {owners[label]!r} and {name!r} would "
+                "have the same name in a track; export them one at a time"
+            )
+    return {name: label for label, name in owners.items()}
 
-    if max(lengths.values(), default=0) > _MAX_BIGWIG_LENGTH:
+
+def _value_namer(kind: str, column: str, legend: Sequence[str]) -> Callable[[int], str] | None:
+    """Samples' names are users' text. Models' names are ours, and BED has their numbers."""
+    if not len(legend):
+        return None
+    if column == DONOR_COLUMN and kind in ("TSV", "BED"):
+        return lru_cache(_REMEMBERED_NAMES)(lambda value: track_name(legend[value]))
+    return legend.__getitem__ if kind == "TSV" else None
+
+
+def _write_bigwig(
+    path: Path, lengths: Mapping[str, int], batches: Iterable[Intervals], *, force: bool
+) -> None:
+    from hpcfcm.analysis.bigwig.writer import MAX_LENGTH, write_bigwig
+
+    if max(lengths.values(), default=0) > MAX_LENGTH:
         raise HpcfcmError(f"{path}: bigWig holds no record this long; write .bedgraph instead")
-    filled = (batch for batch in batches if len(batch.starts))
+    labels = _labels(lengths, path)
+    filled = ((labels[batch.name], *batch[1:]) for batch in batches if len(batch.starts))
     first = next(filled, None)
     if first is None:
         raise HpcfcmError(f"{path}: there are no values, and a bigWig cannot be empty")
-    failures: list[BaseException] = []
-
-    def rows() -> Iterator[tuple[str, int, int, float]]:
-        # pybigtools would swallow the error and finish a shorter file.
-        try:
-            for name, *columns in chain([first], filled):
-                yield from zip(repeat(track_name(name)), *(column.tolist() for column in columns))
-        except (Exception, KeyboardInterrupt) as error:
-            failures.append(error)
-
-    named = partial.with_suffix(".bw")  # pybigtools tells the format by the name
-    try:
-        sizes = {track_name(name): int(length) for name, length in lengths.items()}
-        pybigtools.open(str(named), "w").write(sizes, rows())
-        if failures:
-            raise failures[0]
-        _check_finished(named, path)
-        named.replace(partial)
-    finally:
-        named.unlink(missing_ok=True)
-
-
-def _check_finished(written: Path, path: Path) -> None:
-    """A bigWig ends with the same four bytes that it starts with."""
-    with written.open("rb") as file:
-        magic = file.read(4)
-        file.seek(max(written.stat().st_size - 4, 0))
-        if not any(magic) or file.read() != magic:
-            raise HpcfcmError(f"{path}: could not be written whole; check the free space")
+    sizes = {labels[name]: int(length) for name, length in lengths.items()}
+    with new_file(path, force=force) as partial, partial.open("w+b") as file:
+        write_bigwig(file, sizes, chain([first], filled))

@@ -1,6 +1,6 @@
 """Track rows as text. A genome has billions of them, too many for Python's formatting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,16 +13,16 @@ _NUMBERS_BYTES = 70  # three 64-bit numbers, a sign, a point and the separators
 _TAB, _LF, _ZERO, _POINT, _MINUS = b"\t\n0.-"
 
 
-def format_rows(
-    name: bytes, starts: Array, stops: Array, values: Array, legend: Sequence[str]
-) -> Iterator[memoryview]:
-    """Lines of name, start, stop and value; with a legend, a value is an index into it."""
-    if legend:
-        label = name.decode()
-        rows = zip(starts.tolist(), stops.tolist(), values.tolist(), strict=True)
-        text = "".join(f"{label}\t{a}\t{b}\t{legend[int(value)]}\n" for a, b, value in rows)
-        yield memoryview(text.encode())
-        return
+def format_named_rows(
+    name: bytes, starts: Array, stops: Array, values: Array, name_of: Callable[[int], str]
+) -> Iterator[bytes]:
+    """Lines of name, start, stop and what the value stands for."""
+    for start, stop, value in zip(starts.tolist(), stops.tolist(), values.tolist(), strict=True):
+        yield b"%s\t%d\t%d\t%s\n" % (name, start, stop, name_of(int(value)).encode())
+
+
+def format_rows(name: bytes, starts: Array, stops: Array, values: Array) -> Iterator[memoryview]:
+    """Lines of name, start, stop and value."""
     scaled = np.rint(values.astype(np.float64) * _SCALE)
     columns = [np.ascontiguousarray(column, np.int64) for column in (starts, stops, scaled)]
     width = len(name) + _NUMBERS_BYTES

@@ -2,7 +2,7 @@ import gzip
 import json
 
 import numpy as np
-import pybigtools
+import pyBigWig
 import pytest
 
 from hpcfcm import RepeatModel, simulate
@@ -47,7 +47,7 @@ def test_arm_compares_regions_and_bins_a_bigwig(genome):
     outputs = ("-o", track, "--bin", 100, "--plot", plot)
     report = hpcfcm("repeats", genome, "chr2:351-900", *given, *outputs).stdout.decode()
     assert "knowing chr1 saves" in report and plot.exists()
-    starts, _, means = zip(*pybigtools.open(str(track)).records("chr2"), strict=True)
+    starts, _, means = zip(*pyBigWig.open(str(track)).intervals("chr2"), strict=True)
     assert starts == (350, 400, 600, 700, 800) and means[1] > 1.5 > 0.1 > means[3]
 
 
