@@ -27,3 +27,8 @@ def plane_reader(bit: int) -> Any:
         return types.uint64(array, types.uint64), generate
 
     return read
+
+
+@intrinsic
+def reversed_bits(typing_context: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), lambda _c, builder, _s, args: builder.bitreverse(args[0])

@@ -13,7 +13,7 @@ from hpcfcm.archiving.grouping.catalog import Catalog, run_edges
 from hpcfcm.archiving.grouping.firsts import find_firsts
 from hpcfcm.archiving.grouping.sketch import HASH_BITS
 from hpcfcm.arrays import Array
-from hpcfcm.jit import inline, kernel
+from hpcfcm.jit import inline, kernel, u64
 
 # A mark's states. The last two are sure of their homes.
 _LOOSE, _BETWEEN_LINKS, LINKED, _NEW = range(4)
@@ -36,8 +36,8 @@ class Copies(NamedTuple):
 
 
 def trace_copies(catalog: Catalog, sets: Array) -> Copies:
-    """Compare each record with the longer ones of its set."""
-    order = np.lexsort((-catalog.lengths, sets))
+    """Compare each record with the longer ones of its set. Those of set -1 are left out."""
+    order = np.lexsort((-catalog.lengths, sets))[np.count_nonzero(sets < 0) :]
     set_edges = run_edges(sets[order])
     marks, records = len(catalog.keys), len(sets)
     copies = Copies(
@@ -60,15 +60,16 @@ def trace_copies(catalog: Catalog, sets: Array) -> Copies:
 def _link(positions: Array, firsts: Array, states: Array, start: int, stop: int) -> bool:
     linked = False
     for mark in range(start + 1, stop):
-        if firsts[mark] == mark:
-            continue
-        for other in range(mark - 1, max(start, mark - _LOOK_BACK) - 1, -1):
-            here = positions[mark] - positions[other]
-            there = abs(positions[firsts[mark]] - positions[firsts[other]])
-            if firsts[other] != other and abs(here - there) <= _SLACK + (here >> _SLACK_SHIFT):
+        first, other = firsts[u64(mark)], mark
+        while first != mark and other > max(start, mark - _LOOK_BACK):
+            other -= 1
+            other_first = firsts[u64(other)]
+            here = positions[u64(mark)] - positions[u64(other)]
+            there = abs(positions[u64(first)] - positions[u64(other_first)])
+            if other_first != other and abs(here - there) <= _SLACK + (here >> _SLACK_SHIFT):
                 for between in range(other + 1, mark):
                     states[between] = max(states[between], _BETWEEN_LINKS)
-                states[mark] = states[other] = LINKED
+                states[u64(mark)] = states[u64(other)] = LINKED
                 linked = True
                 break
     return linked
@@ -98,9 +99,9 @@ def _trust_deepest(keys: Array, firsts: Array, states: Array, start: int, stop: 
 def _is_copy(firsts: Array, states: Array, met_in: Array, start: int, stop: int) -> bool:
     """Whether half the record's keys are copied. Each counts once, so repeats weigh little."""
     balance = 0
-    for mark in range(start, stop):
-        if met_in[firsts[mark]] != stop:
-            met_in[firsts[mark]] = stop
+    for mark in range(u64(start), u64(stop)):
+        if met_in[u64(firsts[mark])] != stop:
+            met_in[u64(firsts[mark])] = stop
             balance += -1 if states[mark] == _LOOSE else 1
     return balance >= 0
 
@@ -108,13 +109,13 @@ def _is_copy(firsts: Array, states: Array, met_in: Array, start: int, stop: int)
 @inline
 def _house(keys: Array, copies: Copies, level: int, is_copy: bool, start: int, stop: int) -> None:
     firsts, homes, states = copies.firsts, copies.homes, copies.states
-    for mark in range(start, stop):
-        homes[mark] = mark
+    for own in range(u64(start), u64(stop)):
+        homes[own] = own
     mark = start
     while mark < stop:
         end = mark + 1
-        if states[mark] == LINKED:
-            homes[mark] = homes[firsts[mark]]
+        if states[u64(mark)] == LINKED:
+            homes[u64(mark)] = homes[u64(firsts[u64(mark)])]
         elif states[mark] == _BETWEEN_LINKS:
             homes[mark] = homes[mark - 1]
         else:
@@ -155,10 +156,11 @@ def _trace(
         _house(keys, copies, level, copies.is_copy[record], start, stop)
         reached = starts[record]
         for mark in range(start, stop):
-            end = positions[mark + 1] if mark + 1 < stop else starts[record + 1]
-            copies.loads[copies.homes[mark]] += end - reached
-            if states[mark] == _NEW:
+            end = positions[u64(mark + 1)] if mark + 1 < stop else starts[record + 1]
+            home = u64(copies.homes[u64(mark)])
+            copies.loads[home] += max(end - reached, 1)
+            if states[u64(mark)] == _NEW:
                 residues = int((end - reached) * residue_shares[record])
-                copies.pools[copies.homes[mark]] += residues
+                copies.pools[home] += residues
                 copies.new[record] += residues
             reached = end

@@ -7,21 +7,31 @@ from hpcfcm.archiving.grouping.copies import trace_copies
 from hpcfcm.archiving.grouping.firsts import find_firsts
 from hpcfcm.archiving.grouping.sketch import HASH_BITS, TOP_LEVEL
 from hpcfcm.arrays import Array
-from hpcfcm.jit import inline, kernel
+from hpcfcm.jit import i64, inline, kernel
 
 SMALL_GENOME = 1_000_000  # positions; less does not earn a group of its own
 _COPIED_PART = 4  # a file holds samples if a quarter of it is in copies of its other records
 _SHARED_PART, _SHARED_MARKS = 10, 2  # relatives share a tenth of their marks, and at least two
+_TELLING_MARKS = 4
+# Columns of the table of samples. Ballots list the families that the sample at hand voted for.
 _PARENT, _LEVEL, _MARKS, _VOTES, _BALLOT = range(5)
 
 
 def files_of_samples(catalog: Catalog) -> Array:
     """For each file, whether its records are samples."""
-    if len(catalog.files) == catalog.files[-1] + 1:
-        return np.zeros(len(catalog.files), bool)
-    is_copy, lengths = trace_copies(catalog, catalog.files).is_copy, catalog.lengths
-    copied = sums_by(catalog.files, lengths * is_copy)
-    return copied * _COPIED_PART > sums_by(catalog.files, lengths)
+    files, edges = catalog.files, run_edges(catalog.files)
+    firsts, mark_edges = (
+        find_firsts(catalog, np.arange(len(files)), edges),
+        catalog.first_marks[edges],
+    )
+    repeated = np.flatnonzero(firsts != np.arange(len(firsts), dtype=np.int32))
+    repetitive = np.diff(repeated.searchsorted(mark_edges)) * _SHARED_PART > np.diff(mark_edges)
+    possible = repetitive & (np.diff(edges) > 1)
+    if not possible.any():
+        return possible
+    is_copy = trace_copies(catalog, np.where(possible[files], files, -1)).is_copy
+    copied = sums_by(files, catalog.lengths * is_copy)
+    return copied * _COPIED_PART > sums_by(files, catalog.lengths)
 
 
 def number_samples(catalog: Catalog, by_record: Array) -> Array:
@@ -41,8 +51,18 @@ def find_families(catalog: Catalog, samples: Array) -> Array:
     table[:, _LEVEL] = np.maximum.reduceat(catalog.levels, edges[:-1])
     owners, depths = np.empty(len(firsts), np.int32), np.empty(TOP_LEVEL + 1, np.int64)
     _relate(catalog.keys, firsts, catalog.first_marks[edges], turns, table, owners, depths)
-    founders = table[:, _PARENT][samples]
+    founders = _adopt_unknown(table[:, _PARENT], table[:, _MARKS], sizes)[samples]
     return _renumbered(_keep_small_in_place(catalog, founders, sizes[founders] >= SMALL_GENOME))
+
+
+def _adopt_unknown(founders: Array, marks: Array, sizes: Array) -> Array:
+    """A sample with too few marks to tell, as one that is mostly N, goes with its neighbour."""
+    is_unknown = (marks[founders] < _TELLING_MARKS) & (sizes[founders] < SMALL_GENOME)
+    known = np.flatnonzero(~is_unknown & (sizes[founders] < SMALL_GENOME))
+    if not len(known):
+        return founders
+    neighbours = known[np.maximum(known.searchsorted(np.arange(len(founders))) - 1, 0)]
+    return np.where(is_unknown, founders[neighbours], founders)
 
 
 def _keep_small_in_place(catalog: Catalog, families: Array, is_large: Array) -> Array:
@@ -107,7 +127,7 @@ def _relate(
             depths[keys[mark] >> HASH_BITS] += 1
             table[sample, _MARKS] += 1
             if not start <= firsts[mark] < stop:
-                family = _founder(table, int(owners[firsts[mark]]))
+                family = _founder(table, i64(owners[firsts[mark]]))
                 if not table[family, _VOTES]:
                     table[voted, _BALLOT] = family
                     voted += 1

@@ -69,9 +69,7 @@ class Hosts:
     def admit(self, host: int, hits: Hits, size: Bounds) -> bool:
         """Count sequence of this size into a host, if it fits."""
         signature = self.signatures[host]
-        # Variants hide up to half the keys of sequence that is there.
-        shared = min(2 * np.count_nonzero(hits.hosts == host) / len(signature.keys), 1)
-        pool = signature.pool + max(size.pool - int(signature.pool * shared), 0)
+        pool = signature.pool + max(size.pool - int(self._shared_residues(hits)[host]), 0)
         fits = size.total <= self._free_positions[host] and size.records <= self._free_records[host]
         if not fits or pool > self._most_pool:
             return False
@@ -83,8 +81,8 @@ class Hosts:
     def along(self, catalog: Catalog, copies: Copies, hits: Hits, axis: Array, pool: int) -> Array:
         """For each home, the host with the nearest key in its record and room for it, or -1."""
         depth = int(copies.loads[axis].sum()) / max(pool, 1)
-        has_room = np.array(self._free_positions) >= self._spacings * self._key_counts * depth / 2
-        usable = has_room[hits.hosts]
+        needed = self._shared_residues(hits) * depth
+        usable = (np.array(self._free_positions) >= needed)[hits.hosts]
         homes, hosts = copies.homes[hits.marks[usable]], hits.hosts[usable]
         if not len(homes):
             return np.full(len(axis), -1)
@@ -99,6 +97,11 @@ class Hosts:
             closer = within & (catalog.records_of(homes)[side] == records)
             nearest[closer], chosen[closer] = distance[closer], hosts[side][closer]
         return chosen
+
+    def _shared_residues(self, hits: Hits) -> Array:
+        """How much of each host's pool a family has. Variants hide up to half its keys."""
+        found = np.bincount(hits.hosts, minlength=len(self.signatures))
+        return np.minimum(2 * found, self._key_counts) * self._spacings
 
 
 def _without_strays(catalog: Catalog, homes: Array, hosts: Array) -> tuple[Array, Array]:

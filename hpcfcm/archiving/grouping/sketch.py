@@ -16,8 +16,8 @@ from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.fasta.scan import START, STOP
 from hpcfcm.jit import i64, inline, kernel, u64
-from hpcfcm.jit.bit_planes import PLANE_BYTES, plane_reader
-from hpcfcm.jit.intrinsics import popcount, rarely
+from hpcfcm.jit.bit_planes import PLANE_BYTES, plane_reader, reversed_bits
+from hpcfcm.jit.intrinsics import popcount, rarely, trailing_zeros
 
 # A sketch is a row of int64. Each stretch of sequence gives an opening, and then its marks:
 #   opening   1 | level (3 bits) | offset in the file (60)
@@ -28,32 +28,47 @@ TOP_LEVEL = 5
 DENSEST_SPACING = 16
 
 _K = 22  # strains 5% apart share a third of these
-_MOTIF = (1, 0, 1, 1, 1, 0, 0, 0, 1, 0)  # 0.75 to 1.12 times as common as chance in the corpus
-_PAIRS = len(_MOTIF) // 2
-_CORE_PAIRS = 2
-_FLANK = (_K - len(_MOTIF)) // 2
-_HISTORY = len(_MOTIF) - 1
+_MOTIF, _MOTIF_LENGTH = (
+    0b0100011101,
+    10,
+)  # first letter lowest; 0.75 to 1.12 of chance in the corpus
+_MOTIF_DEPTH = 3  # that of a match to the whole motif
+_FLANK = (_K - _MOTIF_LENGTH) // 2
+_HISTORY = _MOTIF_LENGTH - 1
 _STRIDE = PLANE_BYTES - _HISTORY
+_BYTES_BEFORE = 40  # a k-mer lies within 63 bytes, from so many before its motif's last letter
 _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93)
 _OPENING = -(1 << 63)
+_SPACE, _DELETE = 32, 127  # the bytes between them are positions
 
-# The file sizes at which levels 1 to 5 start. The first three leave a small genome 20 marks.
-_FILE_LEVELS = (20 << 6, 20 << 8, 20 << 10, 1 << 24, 1 << 28)
+# The level for files from each size on. A virus gets 20 marks or more. From 8 MB, genomes may be
+# cut into stretches, and yeast loses 3% to that at level 2 but 8% at level 3, as repeats go unseen.
+_FILE_LEVELS = {
+    0: 0,
+    20 << 6: 1,
+    20 << 8: 2,
+    20 << 10: 3,
+    8 << 20: 2,
+    16 << 20: 3,
+    64 << 20: 4,
+    1 << 30: TOP_LEVEL,
+}
 _RECORD_MARKS = 8  # a short record is sketched densely enough to have this many,
 _FILE_MARKS = 1 << 23  # unless its file would then have more than this
 # Tandem repeats of a motif are cut off at this many marks, plus so many times the expected number.
 _SPARE_MARKS, _CROWDING = 16, 4
 
-_classes, _letters = plane_reader(2), plane_reader(6)
-_LETTER_BIT = 0x40
+# Bit 1 is set in C and G, bit 2 in G, T and U, and bit 6 in every letter but in no line end.
+_strong, _classes, _letters = plane_reader(1), plane_reader(2), plane_reader(6)
 
 
 def sketch_block(
     block: Bytes, texts: Array, alphabet: Alphabet, offset: int, file_size: int
 ) -> Array:
     """The sketch of the bytes at `offset` of a file. 64 bytes after them must be readable."""
-    level = sum(file_size >= size for size in _FILE_LEVELS)
-    densest = level
+    densest = level = next(
+        _FILE_LEVELS[size] for size in reversed(_FILE_LEVELS) if size <= file_size
+    )
     while alphabet == DNA and densest and file_size <= _FILE_MARKS * spacing(densest - 1):
         densest -= 1
     room = (len(texts) + 1) * (_SPARE_MARKS + 2) + len(block) * _CROWDING // spacing(densest)
@@ -66,81 +81,70 @@ def spacing(level: int) -> int:
 
 
 @inline
-def _without_lowest_gap(classes: int, gaps: int) -> tuple[int, int]:
-    below = (gaps - u64(1)) & ~gaps
-    return classes & below | classes >> u64(1) & ~below, (gaps & gaps - u64(1)) >> u64(1)
+def _low_bits(count: int) -> int:
+    return (u64(1) << u64(count)) - u64(1)
 
 
 @inline
-def _motif_ends(classes: int, level: int) -> int:
-    """Bit i is set if the motif, as far as the level needs it, lies in bits i to i + 9."""
-    ends = ~u64(0)
-    for pair in range(_PAIRS):
-        if pair < level + _CORE_PAIRS:
-            left, right = classes >> u64(_PAIRS - 1 - pair), classes >> u64(_PAIRS + pair)
-            ends &= left & ~right if _MOTIF[_PAIRS - 1 - pair] else ~left & right
-    return ends
+def _squeezed(plane: int, gaps: int) -> int:
+    """The plane without its bits at the gaps. Most have one, so the first takes no branch."""
+    while True:
+        below = (gaps - u64(1)) & ~gaps
+        plane = plane & below | plane >> u64(1) & ~below
+        gaps = (gaps & gaps - u64(1)) >> u64(1)
+        if not gaps:
+            return plane
+
+
+@inline
+def _place_of(letters: int, rank: int) -> int:
+    """Where the set bit of that rank is."""
+    place = rank + u64(1)
+    place += place - popcount(letters & _low_bits(place))
+    while popcount(letters & _low_bits(place)) <= rank:
+        place += u64(1)
+    return i64(place) - 1
+
+
+@inline
+def _motif_starts(classes: int, level: int) -> int:
+    """Bit i is set if the motif, as far as the level needs it, starts at bit i."""
+    starts = ~u64(0)
+    for left in range(_MOTIF_LENGTH // 2):
+        if left >= _MOTIF_DEPTH - level:
+            near, far = classes >> u64(left), classes >> u64(_HISTORY - left)
+            starts &= near & ~far if _MOTIF >> left & 1 else ~near & far
+    return starts
+
+
+@inline
+def _key(classes: int, strong: int) -> int:
+    """Each plane of the k-mer lies in the middle of half a word, where reversing leaves it."""
+    margin = u64((32 - _K) // 2)
+    forward = (classes | strong << u64(32)) << margin
+    reverse = reversed_bits((strong | (classes ^ u64((1 << _K) - 1)) << u64(32)) << margin)
+    mixed = min(forward, reverse) * u64(_MULTIPLIERS[0])
+    mixed = (mixed ^ mixed >> u64(32)) * u64(_MULTIPLIERS[1])
+    wrong = (classes >> u64(_FLANK)) ^ u64(_MOTIF)
+    wrong = (wrong >> u64(_MOTIF_LENGTH - _MOTIF_DEPTH)) | reversed_bits(wrong) >> u64(
+        64 - _MOTIF_DEPTH
+    )
+    depth = min(i64(trailing_zeros(wrong)), _MOTIF_DEPTH)
+    luck = min(i64(trailing_zeros(mixed >> u64(32))) >> 1, TOP_LEVEL - _MOTIF_DEPTH)
+    return depth + luck * (depth == _MOTIF_DEPTH) << HASH_BITS | i64(mixed >> u64(64 - HASH_BITS))
 
 
 @inline
 def _key_around(block: Bytes, start: int, stop: int, last: int) -> int:
-    """The key of the k-mer whose motif ends at byte `last`, or -1 if the stretch is too short."""
-    at, wanted = last, _FLANK
-    while wanted and at + 1 < stop:
-        at += 1
-        wanted -= i64(block[u64(at)] & _LETTER_BIT != 0)
-    if wanted:
+    """The key of the k-mer whose motif ends at byte `last`, or -1 if it has too few letters."""
+    at = max(last - _BYTES_BEFORE, start)
+    inside = _low_bits(min(stop - at, PLANE_BYTES - 1))
+    letters, classes, strong = _letters(block, at) & inside, _classes(block, at), _strong(block, at)
+    first = i64(popcount(letters & _low_bits(last - at))) - _HISTORY - _FLANK
+    if first < 0 or first + _K > i64(popcount(letters)):
         return -1
-    forward, reverse, wanted = u64(0), u64(0), _K
-    while wanted and at >= start:
-        byte = u64(block[u64(at)])
-        if byte & u64(_LETTER_BIT):
-            code = byte >> u64(1) & u64(3)  # A, C, T, G
-            forward = forward >> u64(2) | code << u64(2 * _K - 2)
-            reverse = reverse << u64(2) | code ^ u64(2)
-            wanted -= 1
-        at -= 1
-    if wanted:
-        return -1
-    mixed = min(forward, reverse) * u64(_MULTIPLIERS[0])
-    mixed = (mixed ^ mixed >> u64(32)) * u64(_MULTIPLIERS[1])
-    depth, deeper = 0, True
-    for pair in range(_CORE_PAIRS, _PAIRS):
-        shift, expected = u64(_K + 2 * pair + 1), u64(_MOTIF[_PAIRS - 1 - pair])
-        deeper &= (forward >> shift & u64(1) == expected) & (reverse >> shift & u64(1) == expected)
-        depth += i64(deeper)
-    for extra in range(TOP_LEVEL - (_PAIRS - _CORE_PAIRS)):
-        deeper &= mixed >> u64(KEY_SHIFT + 2 * extra) & u64(3) == u64(0)
-        depth += i64(deeper)
-    return depth << HASH_BITS | i64(mixed >> u64(64 - HASH_BITS))
-
-
-@inline
-def _mark_stretch(block: Bytes, start: int, stop: int, level: int, marks: Array, count: int) -> int:
-    history, previous, allowed = u64(0), -1, count + _SPARE_MARKS
-    for at in range(start, stop, _STRIDE):
-        inside = (u64(1) << u64(min(stop - at, _STRIDE))) - u64(1)
-        letters = _letters(block, at) & inside
-        # Nearly every stride holds one line end, so the first goes without a branch.
-        classes, gaps = _without_lowest_gap(_classes(block, at), inside & ~letters)
-        while gaps:
-            classes, gaps = _without_lowest_gap(classes, gaps)
-        length = popcount(letters)
-        classes = classes << u64(_HISTORY) | history
-        history = classes >> length & u64((1 << _HISTORY) - 1)
-        ends = _motif_ends(classes, level) & (u64(1) << length) - u64(1)
-        while rarely(ends != u64(0)):
-            rank = popcount((ends - u64(1)) & ~ends)
-            ends &= ends - u64(1)
-            last = rank
-            while popcount(letters & (u64(2) << last) - u64(1)) <= rank:
-                last += u64(1)
-            key, distance = _key_around(block, start, stop, at + i64(last)), at + i64(last) - start
-            crowded = count >= allowed + (distance * _CROWDING // DENSEST_SPACING >> 2 * level)
-            if key >> HASH_BITS >= level and key != previous and not crowded:
-                marks[count], previous = key << KEY_SHIFT | distance, key
-                count += 1
-    return count
+    classes, strong = _squeezed(classes, inside & ~letters), _squeezed(strong, inside & ~letters)
+    return _key(classes >> u64(first) & _low_bits(_K), strong >> u64(first) & _low_bits(_K))
 
 
 @kernel
@@ -149,12 +153,28 @@ def _sketch(block: Bytes, texts: Array, offset: int, densest: int, top: int, ske
     for text in range(len(texts) + 1):
         start = texts[text - 1, STOP] if text else 0
         stop = texts[text, START] if text < len(texts) else len(block)
-        while start < stop and block[start] <= ord(" "):
+        while start < stop and not _SPACE < block[start] < _DELETE:
             start += 1
-        if start < stop:
-            level = top
-            while level > densest and stop - start < _RECORD_MARKS * DENSEST_SPACING << 2 * level:
-                level -= 1
-            sketch[count] = _OPENING | level << LEVEL_SHIFT | offset + start
-            count = _mark_stretch(block, start, stop, level, sketch, count + 1)
+        if start >= stop:
+            continue
+        level = top
+        while level > densest and stop - start < _RECORD_MARKS * DENSEST_SPACING << 2 * level:
+            level -= 1
+        sketch[count] = _OPENING | level << LEVEL_SHIFT | offset + start
+        count += 1
+        history, previous, allowed = u64(0), -1, count + _SPARE_MARKS
+        for at in range(start, stop, _STRIDE):
+            inside = _low_bits(min(stop - at, _STRIDE))
+            letters = _letters(block, at) & inside
+            classes = _squeezed(_classes(block, at), inside & ~letters) << u64(_HISTORY) | history
+            history = classes >> popcount(letters) & _low_bits(_HISTORY)
+            motifs = _motif_starts(classes, level) & _low_bits(popcount(letters))
+            while rarely(motifs != u64(0)):
+                last = at + _place_of(letters, trailing_zeros(motifs))
+                motifs &= motifs - u64(1)
+                key = _key_around(block, start, stop, last)
+                room = allowed + ((last - start) * _CROWDING // DENSEST_SPACING >> 2 * level)
+                if (key >> HASH_BITS >= level) & (key != previous) & (count < room):
+                    sketch[count], previous = key << KEY_SHIFT | last - start, key
+                    count += 1
     return count

@@ -54,20 +54,22 @@ def cut_family(
 
 
 def _divide(catalog: Catalog, copies: Copies, axis: Array, pool: int, total: int) -> Array:
-    """Pack the axis's records with their neighbours, and split the long ones evenly."""
+    """Pack the axis's short records together, and split the long ones evenly."""
     edges = run_edges(catalog.records_of(axis))
     columns = copies.pools[axis], copies.loads[axis]
     pools, loads = (np.add.reduceat(column, edges[:-1]) for column in columns)
-    packs = np.repeat(pack((pools, loads), (pool, total)), np.diff(edges))
-    within = np.zeros_like(packs)
-    for record in np.flatnonzero((pools > pool) | (loads > total)).tolist():
+    is_long = (pools > pool) | (loads > total)
+    packs = np.zeros_like(pools)
+    packs[~is_long] = pack((pools[~is_long], loads[~is_long]), (pool, total))
+    groups, count = np.repeat(packs, np.diff(edges)), packs[~is_long].max(initial=-1) + 1
+    for record in np.flatnonzero(is_long).tolist():
         own = slice(*edges[record : record + 2])
-        most = max(len(within[own]) // _STRETCH_MARKS, 1)
+        most = max(len(groups[own]) // _STRETCH_MARKS, 1)
         by_pool, by_load = -(-pools[record] // pool), min(-(-loads[record] // total), most)
-        sums = edges_of(columns[int(by_load >= by_pool)][own])
-        within[own] = sums[:-1] * max(by_pool, by_load) // sums[-1]
-    runs = run_edges(packs, within)
-    return np.repeat(np.arange(len(runs) - 1), np.diff(runs))
+        sums, parts = edges_of(columns[int(by_load >= by_pool)][own]), max(by_pool, by_load)
+        groups[own] = count + np.minimum(sums[:-1] * parts // sums[-1], parts - 1)
+        count += parts
+    return groups
 
 
 def _follow(catalog: Catalog, copies: Copies, records: Array, home_groups: Array) -> Pieces:
