@@ -1,31 +1,112 @@
-"""Writing a `.fai` index, through pyfaidx, only where it would give the right letters."""
+"""A `.fai` index, only where it would give the right letters."""
 
-import tempfile
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from hpcfcm.alphabet import DNA
-from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError
+from hpcfcm.fasta.line_widths import LineWidths, Unindexable
 from hpcfcm.fasta.survey import Survey
 from hpcfcm.files import new_file
+from hpcfcm.text import decode_name
+
+_READ_BYTES = 1 << 20
+_TEXT_AFTER_RETURN = re.compile(rb"\r[^!-~]*[!-~]")
 
 
 def write_index(fasta: Path, index: Path, *, force: bool) -> None:
-    survey = Survey(fasta, DNA, 0, ignore_progress)
-    with tempfile.TemporaryDirectory() as folder, open_index(fasta, survey, Path(folder)) as found:
-        if found is None:
-            raise HpcfcmError(
-                f"{fasta}: was restored, but a .fai cannot describe it, as that needs even lines "
-                "and distinct names; `hpcfcm get` reads its regions from the archive"
-            )
-        with new_file(index, force=force, durable=False) as partial:
-            partial.write_bytes(Path(found.indexname).read_bytes())
+    with fasta.open("rb") as stream:
+        text = fai_text(stream, str(fasta))
+    with new_file(index, force=force, durable=False) as partial:
+        partial.write_bytes(text)
+
+
+def fai_text(stream: BinaryIO, shown: str) -> bytes:
+    """What `samtools faidx` writes for these plain bytes, unless it would fail or misread them."""
+    index = _Index()
+    try:
+        for is_header, text in _headers_and_lines(stream):
+            index.add(is_header, text)
+        return index.finish()
+    except Unindexable as fault:
+        where = "it" if index.name is None else f"the record {decode_name(index.name)[:200]!r}"
+        raise HpcfcmError(
+            f"{shown}: was restored, but a .fai cannot describe it, as {where} has {fault}; "
+            "`hpcfcm get` reads its regions from the archive"
+        ) from None
+
+
+def _headers_and_lines(stream: BinaryIO) -> Iterator[tuple[bool, bytes]]:
+    """Each header whole, and what lies between them in pieces."""
+    at_line_start = True
+    while data := stream.read(_READ_BYTES):
+        done, mark = 0, data.find(b">")
+        while mark >= 0:
+            if data[mark - 1 : mark] == b"\n" if mark else at_line_start:
+                yield False, data[done:mark]
+                if not (done := data.find(b"\n", mark) + 1):
+                    data += stream.readline()
+                    done = len(data)
+                yield True, data[mark:done]
+            mark = data.find(b">", max(mark + 1, done))
+        yield False, data[done:]
+        at_line_start = data.endswith(b"\n")
+
+
+class _Index:
+    def __init__(self) -> None:
+        self.name: bytes | None = None
+        self._names: set[bytes] = set()
+        self._text = bytearray()
+        self._lines = LineWidths()
+        self._offset = self._record_offset = 0
+        self._above = b""  # what stands above the first header, less its blank lines
+
+    def add(self, is_header: bool, text: bytes) -> None:
+        self._offset += len(text)
+        if is_header and text == b">":  # as the last byte, samtools overlooks it
+            return
+        if is_header:
+            self._end_record()
+            self._start_record(text)
+        elif self.name is not None:
+            self._lines.feed(text)
+        else:
+            self._above = (self._above + text).replace(b"\r\n", b"").replace(b"\n", b"")
+            if text and self._above != (b"\r" if text.endswith(b"\r") else b""):
+                raise Unindexable("something other than a header at its start")
+
+    def finish(self) -> bytes:
+        if self.name is None:
+            raise Unindexable("no records")
+        self._end_record()
+        if not self._lines.line_bytes:
+            raise Unindexable("no sequence, and is the last")
+        return bytes(self._text)
+
+    def _start_record(self, header: bytes) -> None:
+        self.name = name = b"".join(header[1:].split(maxsplit=1)[:1])
+        if _TEXT_AFTER_RETURN.search(header):
+            raise Unindexable("lines that end in a lone carriage return")
+        if b"\0" in name:
+            raise Unindexable("a zero byte in its name")
+        if name in self._names:
+            raise Unindexable("the same name as an earlier one")
+        self._names.add(name)
+        self._lines, self._record_offset = LineWidths(), self._offset
+
+    def _end_record(self) -> None:
+        """Like samtools, leave out a record that has no lines."""
+        lines = self._lines
+        lines.finish()
+        if lines.line_bytes:
+            numbers = (lines.length, self._record_offset, lines.line_letters, lines.line_bytes)
+            self._text += b"%s\t%d\t%d\t%d\t%d\n" % (self.name, *numbers)
 
 
 @contextmanager

@@ -68,10 +68,10 @@ def decode(kind: str, raw: BinaryIO) -> Iterator[bytes]:
     while True:
         last = yield from _STREAM_DECODERS[kind](raw)
         end = raw.tell()
-        following = _peek(raw, MAGIC_BYTES)
+        following = peek(raw, MAGIC_BYTES)
         if following.startswith(b"\0"):
             zeros = _skip_zeros(raw)
-            following = _peek(raw, MAGIC_BYTES)
+            following = peek(raw, MAGIC_BYTES)
             if not _is_padding(kind, zeros, at_end=not following):
                 raise TrailingBytes(end)
         if not following:
@@ -208,7 +208,7 @@ def _skip_past_zero(raw: BinaryIO) -> None:
     raise Damaged
 
 
-def _peek(raw: BinaryIO, size: int) -> bytes:
+def peek(raw: BinaryIO, size: int) -> bytes:
     data = raw.read(size)
     raw.seek(-len(data), io.SEEK_CUR)
     return data
