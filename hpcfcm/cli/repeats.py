@@ -11,7 +11,7 @@ from click.core import ParameterSource
 from hpcfcm.cli.messages import say, show_progress, warn
 from hpcfcm.cli.options import PATH, force_option
 from hpcfcm.errors import UsageError
-from hpcfcm.files import check_target, refuse_to_replace_input
+from hpcfcm.files import check_target
 from hpcfcm.text import counted, printable
 
 if TYPE_CHECKING:
@@ -93,9 +93,11 @@ def command(context: click.Context, method: str, **options: Any) -> None:
                 flags = "/".join(parameter.opts + parameter.secondary_opts)
                 raise UsageError(f"{flags} belongs to --method {other}; leave it out")
             del options[name]
-    for output in filter(None, (options["output"], options.get("plot"))):
-        for source in filter(None, (options["fasta"], options.get("given"))):
-            refuse_to_replace_input(output, source)
+    from hpcfcm.analysis.repeats.outputs import keep_apart
+
+    outputs = [options["output"], options.get("plot")]
+    prints = method == "arm" or options["as_json"] or not options["output"]
+    keep_apart(outputs, [options["fasta"], options.get("given")], prints=prints)
     (_fit_model if method == "arm" else _list_dictionary)(**options)
 
 

@@ -7,7 +7,7 @@ import click
 
 from hpcfcm.cli.options import PATH, force_option
 from hpcfcm.errors import UsageError
-from hpcfcm.files import check_target, refuse_to_replace_input
+from hpcfcm.files import check_target
 from hpcfcm.text import encode_name, parse_size
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def command(
     """
     from hpcfcm.analysis.repeats.api import RepeatModel, simulate
     from hpcfcm.analysis.repeats.model_file import read_model
+    from hpcfcm.analysis.repeats.outputs import keep_apart
     from hpcfcm.analysis.track_files import open_output
 
     ways = bool(forward or reverse) + no_repeats + bool(model_path)
@@ -58,9 +59,10 @@ def command(
         forward, reverse = (_DEFAULT_FORWARD,), (_DEFAULT_REVERSE,)
     if not name.isprintable():
         raise UsageError("--name holds a line break or control character; give printable text")
+    if output == Path("-"):
+        output = None
+    keep_apart([output], [model_path], prints=not output)
     if output:
-        if model_path:
-            refuse_to_replace_input(output, model_path)
         check_target(output, force=force)
     classes = [_parse_class("forward", text) for text in forward]
     classes += [_parse_class("reverse", text) for text in reverse]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcfcm.alphabet import DNA
+from hpcfcm.analysis.repeats.outputs import input_path
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.errors import InputError, UsageError
 
@@ -36,6 +37,7 @@ class Bases:
     is_base: Array  # [place]
     residues: Bytes  # [index]
     notice: str | None = None  # for a region that ran off its record's end
+    source: str = ""  # the file's full path, so that no output replaces it
 
     @cached_property
     def edges(self) -> Array:
@@ -101,4 +103,4 @@ def read_bases(path: str | os.PathLike[str], region: str | None, most_letters: i
         raise InputError(f"{where}: holds no A, C, G or T; give a sequence that does")
     title = chosen[0].title if len(chosen) == 1 else os.path.basename(shown)
     notice = catalogue.clip_notice(chosen[0]) if chosen[0].clipped else None
-    return Bases(title, stretches, is_base, codes[is_base], notice)
+    return Bases(title, stretches, is_base, codes[is_base], notice, input_path(shown))

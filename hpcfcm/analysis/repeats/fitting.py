@@ -11,6 +11,7 @@ from hpcfcm.analysis.repeats.bases import Bases
 from hpcfcm.analysis.repeats.model import RepeatModel
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.errors import UsageError
+from hpcfcm.files import refuse_to_replace_input
 from hpcfcm.progress import Steps
 
 if TYPE_CHECKING:
@@ -86,13 +87,19 @@ class RepeatFit:
         """Write means over `bin` positions as .bedgraph, .bw, .tsv or .bed."""
         from hpcfcm.analysis.repeats.profile import write_profile
 
+        self._spare_inputs(Path(path))
         write_profile(Path(path), self._text.stretches, self.profile(), bin, force=force)
 
     def plot(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Draw the profile above the grey-scale repeat plot, as .png, .svg or .pdf."""
         from hpcfcm.analysis.repeats.plot import plot_repeats
 
+        self._spare_inputs(Path(path))
         plot_repeats(Path(path), self._graph, self.model, self._text, self._given, force=force)
+
+    def _spare_inputs(self, output: Path) -> None:
+        for bases in filter(None, (self._text, self._given)):
+            refuse_to_replace_input(output, bases.source)
 
 
 def fit(text: Bases, given: Bases | None, options: FitOptions, steps: Steps) -> RepeatFit:

@@ -13,6 +13,7 @@ from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import CodecOptions, Tracks
 from hpcfcm.codecs.dna.seed.codec import SeedCodec
 from hpcfcm.codecs.dna.seed.entries import COMPLEMENTED, DELETION, INSERTION, KINDS, REVERSED
+from hpcfcm.files import refuse_to_replace_input
 from hpcfcm.progress import Steps
 
 # The fixed fields of the paper's cost formula.
@@ -50,6 +51,7 @@ class RepeatDictionary:
     dictionary_bytes: int
     stream_bytes: int  # the dictionary and the remaining bases
     formula_bits_per_base: float  # by the paper's cost formula, which is not a decodable stream
+    _source: str = field(default="", repr=False, compare=False)
 
     @property
     def bits_per_base(self) -> float:
@@ -59,6 +61,7 @@ class RepeatDictionary:
         """List the repeats as .tsv or .bed."""
         from hpcfcm.analysis.repeats.listing_files import is_bed, write_listing
 
+        refuse_to_replace_input(Path(path), self._source)
         write_listing(Path(path), self.repeats, bed=is_bed(Path(path)), force=force)
 
 
@@ -86,6 +89,7 @@ def list_repeats(text: Bases, seed_length: int | None, steps: Steps) -> RepeatDi
         dictionary_bytes=dictionary_bytes(stream),
         stream_bytes=len(stream),
         formula_bits_per_base=formula_bits(entries, length) / length,
+        _source=text.source,
     )
 
 
