@@ -80,7 +80,7 @@ def indexed_offsets(text):
     return {
         name: [start + n // max(width, 1) * step + n % max(width, 1) for n in range(length)]
         for name, length, start, width, step in rows
-        if length and width
+        if length
     }
 
 
