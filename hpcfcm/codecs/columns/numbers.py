@@ -47,7 +47,7 @@ def pack_numbers(values: Array, *, thorough: bool, like: Array | None = None) ->
         return Reduction(base=int(values[0])).header(_ZEROS)
     way = _best_way(values, like)
     pack_plane = partial(pack_bytes, thorough=True) if thorough else pack_quickly
-    packed = _pack_plainly(*way.reduce(values, like), pack_plane)
+    packed = _pack_plainly(way, values, like, pack_plane)
     if thorough and len(packed) >= MIN_TRIED and len(values) <= MAX_NUMBERS:
         # The model sees for itself how near a number is to the last, and which ones recur.
         ways = dict.fromkeys([way, _Way(way.slope, False, False), _Way(0, False, False)])
@@ -100,19 +100,22 @@ def _best_way(values: Array, like: Array | None) -> _Way:
     slopes = [0] if like is None else dict.fromkeys([0, UNIT_SLOPE, fitted_slope(values, like)])
     ways = (_Way(*choices) for choices in product(slopes, (False, True), (False, True)))
     values, like = _sample(values, like)
-    return min(ways, key=lambda way: len(_pack_plainly(*way.reduce(values, like), pack_quickly)))
+    return min(ways, key=lambda way: len(_pack_plainly(way, values, like, pack_quickly)))
 
 
-def _pack_plainly(reduction: Reduction, residuals: Array, pack: Callable[[bytes], bytes]) -> bytes:
+def _pack_plainly(
+    way: _Way, values: Array, like: Array | None, pack: Callable[[bytes], bytes]
+) -> bytes:
+    reduction, residuals = way.reduce(values, like)
     used = (int(residuals.max()).bit_length() + 7) // 8
     if not used:
         return reduction.header(_ZEROS)
     planes = residuals.astype(_WORD, copy=False).view(np.uint8).reshape(-1, _WORD.itemsize).T
-    ways = {_PLANES: b"".join(sized(pack(plane.tobytes())) for plane in planes[:used])}
+    bodies = {_PLANES: b"".join(sized(pack(plane.tobytes())) for plane in planes[:used])}
     if len(residuals) <= _MAX_VARINTS:
-        ways[_VARINTS] = b"".join(map(varint, residuals.tolist()))
-    coding = min(ways, key=lambda way: len(ways[way]))
-    return reduction.header(coding) + ways[coding]
+        bodies[_VARINTS] = b"".join(map(varint, residuals.tolist()))
+    coding = min(bodies, key=lambda coding: len(bodies[coding]))
+    return reduction.header(coding) + bodies[coding]
 
 
 def _unpack_planes(cursor: Cursor, count: int) -> Array:
