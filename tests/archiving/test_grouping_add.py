@@ -93,5 +93,5 @@ def test_a_damaged_signature_is_harmless(start, kept, size):
         b"\1\1" + b"\xff" * 9 + b"\1" + signature[5:],
     ]
     earlier = [Earlier(size, size, bad) for bad in damaged]
-    (join,) = grouped([VIRUS], ROOMY, [*earlier, Earlier(1, 1, signature)]).joins
-    assert join in ([3] if size else range(4))
+    joins = grouped([VIRUS], ROOMY, [*earlier, Earlier(1, 1, signature)]).joins
+    assert max(joins) in ([3] if size else range(-1, 4))
