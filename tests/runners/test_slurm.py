@@ -136,9 +136,9 @@ def test_a_shell_from_srun_and_the_jobs_submitted_from_it(folder):
         "sbatch --wrap='exec hpcfcm run g.fa -o batch.h5'",
         f"sbatch -n2 --mem=4G {shlex.quote(str(ROOT))}/jobs/mpi.sbatch g.fa ranks.h5",
     )
-    shell = ["srun", "--mpi=pmi2", "-n4", "--pty", "bash", "--norc", "-ic", "; ".join(commands)]
+    shell = ["srun", "--mpi=pmi2", "-n4", "--pty", "bash", "--norc"]
     script = ["script", "--quiet", "--command", shlex.join(shell), os.devnull]
-    subprocess.run(script, stdin=subprocess.DEVNULL, timeout=TIMEOUT)
+    subprocess.run(script, input="; ".join([*commands, "exit\n"]), text=True, timeout=TIMEOUT)
     drain()
     assert sorted(path.stem for path in folder.glob("*.h5")) == ["batch", "ranks", "typed"]
 
