@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         fit_repeat_model,
         simulate,
     )
-    from hpcfcm.api.creating import create
+    from hpcfcm.api.creating import add, create
     from hpcfcm.api.in_memory import compress, decompress, profile
     from hpcfcm.api.reading import Archive, Record, open
 
@@ -38,6 +38,7 @@ __all__ = [
     "RepeatModel",
     "UsageError",
     "__version__",
+    "add",
     "compress",
     "create",
     "decompress",
@@ -50,7 +51,7 @@ __all__ = [
 
 # Imported on first use, so that the command line and idle ranks load none of it.
 _HOMES = {
-    "create": "api.creating",
+    **dict.fromkeys(("add", "create"), "api.creating"),
     **dict.fromkeys(("compress", "decompress", "profile"), "api.in_memory"),
     **dict.fromkeys(("Archive", "Record", "open"), "api.reading"),
 }

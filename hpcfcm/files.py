@@ -18,13 +18,18 @@ def check_target(path: Path, *, force: bool) -> None:
     if path.exists() and not path.is_file():
         raise HpcfcmError(f"{path}: exists and is not a plain file; choose another name")
     if os.path.lexists(path) and not force:
-        raise _exists(path)
+        raise already_exists(path)
 
 
 def refuse_to_replace_input(output: Path, source: str | os.PathLike[str]) -> None:
+    """A source of `-` is standard input, which the shell may have opened on the output."""
     with suppress(OSError):
-        if output.samefile(source):
-            raise HpcfcmError(f"{output}: is also an input; choose another name for the output")
+        if os.path.samestat(output.stat(), os.stat(0 if source == "-" else source)):
+            raise is_also_an_input(output)
+
+
+def is_also_an_input(output: Path) -> HpcfcmError:
+    return HpcfcmError(f"{output}: is also an input; choose another name for the output")
 
 
 def partial_path(folder: Path) -> Path:
@@ -54,7 +59,7 @@ def publish(partial: Path, path: Path, *, force: bool, durable: bool) -> None:
     if durable:
         _sync(partial)
     if not force and os.path.lexists(path):
-        raise _exists(path)
+        raise already_exists(path)
     partial.replace(path)
     if durable:
         with suppress(OSError):  # some network file systems cannot sync a folder
@@ -69,5 +74,5 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _exists(path: Path) -> HpcfcmError:
+def already_exists(path: str | Path) -> HpcfcmError:
     return HpcfcmError(f"{path}: already exists; add --force to replace it")

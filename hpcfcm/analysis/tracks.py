@@ -1,4 +1,4 @@
-"""An archive's tracks as intervals: information content, model choice and low stretches."""
+"""An archive's tracks as intervals: information content, model choice, donors and low stretches."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcfcm.analysis.donors import DonorTrack
+from hpcfcm.analysis.intervals import join_touching
 from hpcfcm.analysis.track_files import Intervals, check_track_path, equal_runs, write_track
 from hpcfcm.archive.schema import order_of
 from hpcfcm.arrays import Array
@@ -31,11 +33,22 @@ def export_track(
     path: Path | None,
     *,
     force: bool,
-) -> None:
-    """With no regions, all records. Regions are sorted and merged, as track formats require."""
-    is_table = check_track_path(path, force=force) == "TSV"
+) -> dict[int, str]:
+    """With no regions, all records. Regions are sorted and merged, as track formats require.
+
+    Return what each value stands for, where the file has only numbers for names.
+    """
+    kind = check_track_path(path, force=force)
+    is_table = kind == "TSV"
     regions = _merged(regions) if regions else list(map(catalogue.whole, catalogue.rows))
     contents.expect(regions)
+    lengths = {catalogue.label(r.record): int(catalogue.lengths[r.record]) for r in regions}
+    if request.track == "donor":
+        donors = DonorTrack(contents, catalogue, regions, request.bin_size)
+        write_track(
+            path, lengths, donors.batches(), force=force, column="donor", legend=donors.names
+        )
+        return {} if kind in ("TSV", "BED") else donors.legend()
     names = contents.reader.models
     numbers = np.arange(len(names)) if is_table else np.array(model_numbers(names))
 
@@ -51,9 +64,9 @@ def export_track(
             else:
                 yield from _bits(contents, region, name, request.bin_size, join=not is_table)
 
-    lengths = {catalogue.label(r.record): int(catalogue.lengths[r.record]) for r in regions}
     legend = names if request.track == "model" else ()
     write_track(path, lengths, batches(), force=force, column=request.track, legend=legend)
+    return {} if is_table else dict(zip(numbers.tolist(), legend, strict=False))
 
 
 def model_numbers(names: Sequence[str]) -> list[int]:
@@ -76,8 +89,8 @@ def model_coverage(runs: Runs, edges: Array, models: int) -> Array:
     """How many positions of each bin each model has: a row a model."""
     coverage = np.zeros((models, len(edges) - 1), np.int32)
     lengths = np.diff(runs.edges)
-    for model in np.unique(runs.models[runs.models != NO_VALUE]):
-        covered = np.concatenate(([0], (lengths * (runs.models == model)).cumsum()))
+    for model in np.unique(runs.values[runs.values != NO_VALUE]):
+        covered = np.concatenate(([0], (lengths * (runs.values == model)).cumsum()))
         coverage[model] = np.diff(np.rint(np.interp(edges, runs.edges, covered)))
     return coverage
 
@@ -117,7 +130,7 @@ def _models(contents: Contents, region: Region, size: int) -> Iterator[Sequence[
             kept = models != NO_VALUE
             yield edges[:-1][kept], edges[1:][kept], models[kept]
 
-    return _joined(stretches()) if size == 1 else stretches()
+    return join_touching(stretches()) if size == 1 else stretches()
 
 
 def _low(contents: Contents, region: Region, request: TrackRequest) -> Iterator[Sequence[Array]]:
@@ -128,22 +141,4 @@ def _low(contents: Contents, region: Region, request: TrackRequest) -> Iterator[
             totals = (values[low].astype(np.int64) for values in (sums, counts))
             yield edges[:-1][low], edges[1:][low], low[low], *totals
 
-    return _joined(stretches())
-
-
-def _joined(batches: Iterable[Sequence[Array]]) -> Iterator[Sequence[Array]]:
-    """Join touching intervals of equal key. Columns: starts, stops, keys, and any to add up."""
-    held: Sequence[Array] = ()
-    for batch in batches:
-        if held:
-            batch = [np.concatenate(pair) for pair in zip(held, batch, strict=True)]
-        starts, stops, keys, *totals = batch
-        if len(starts):
-            apart = (starts[1:] != stops[:-1]) | (keys[1:] != keys[:-1])
-            firsts = np.flatnonzero(np.concatenate(([True], apart)))
-            joined = [starts[firsts], np.maximum.reduceat(stops, firsts), keys[firsts]]
-            joined += [np.add.reduceat(total, firsts) for total in totals]
-            yield [column[:-1] for column in joined]
-            held = [column[-1:] for column in joined]
-    if held:
-        yield held
+    return join_touching(stretches())

@@ -1,17 +1,16 @@
-"""Making an archive from Python."""
+"""Making an archive, and adding to one, from Python."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Unpack
 
-from hpcfcm.api.keywords import REPORTER, ArchiveKeywords, check_keywords
+from hpcfcm.api.keywords import REPORTER, ArchiveKeywords, Inputs, as_paths, check_keywords
 from hpcfcm.archiving.options import Options
 from hpcfcm.runners.local import LocalRunner
 
 
 def create(
-    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    inputs: Inputs,
     archive: str | os.PathLike[str],
     *,
     force: bool = False,
@@ -25,7 +24,22 @@ def create(
     from hpcfcm.archiving.create import create_archive
 
     check_keywords(options, ArchiveKeywords)
-    listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    given, path = [os.fspath(item) for item in listed], Path(archive)
+    given, path = as_paths(inputs), Path(archive)
     create_archive(given, path, Options.parse(**options), LocalRunner(jobs), REPORTER, force=force)
+    return path
+
+
+def add(
+    archive: str | os.PathLike[str],
+    inputs: Inputs,
+    *,
+    jobs: int | None = None,
+    verify: bool = False,
+    keep_going: bool = False,
+) -> Path:
+    """Add files or folders to an archive, as `hpcfcm add` does, and return its path."""
+    from hpcfcm.archiving.add import add_to_archive
+
+    given, path, runner = as_paths(inputs), Path(archive), LocalRunner(jobs)
+    add_to_archive(given, path, runner, REPORTER, verify=verify, keep_going=keep_going)
     return path

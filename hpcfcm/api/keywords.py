@@ -1,14 +1,17 @@
 """The keyword options of the API: the flags of `hpcfcm run`, with underscores."""
 
+import os
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
 
 from hpcfcm.runners.runner import Reporter
 
+Inputs: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
 
 class CodecKeywords(TypedDict, total=False):
-    codec: Literal["fcm", "mix", "seed", "cp"]
+    codec: Literal["fcm", "mix", "pan", "seed", "cp"]
     level: int
     orders: int | Sequence[int] | Literal["best"]
     alpha: float | Sequence[float]
@@ -32,6 +35,11 @@ class ArchiveKeywords(CodecKeywords, total=False):
 def check_keywords(given: Mapping[str, Any], known: Any) -> None:
     if unknown := sorted(set(given) - known.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+
+
+def as_paths(inputs: Inputs) -> list[str]:
+    listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    return [os.fspath(item) for item in listed]
 
 
 def warn(message: str) -> None:

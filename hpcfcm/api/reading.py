@@ -5,20 +5,22 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pyfaidx
 from numpy.typing import NDArray
 
+from hpcfcm.analysis.donors import DonorTrack
 from hpcfcm.analysis.tracks import mean_bits, steps_to_bits
-from hpcfcm.api.keywords import REPORTER
+from hpcfcm.api.keywords import REPORTER, Inputs, as_paths
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.archive.summary import summarise
 from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue, Region
 from hpcfcm.restoring.contents import Contents, windows
+from hpcfcm.restoring.listing import list_files, list_records
 from hpcfcm.runners.local import LocalRunner
 
 
@@ -80,6 +82,16 @@ class Record:
         parts = (np.repeat(m, np.diff(edges)) for edges, m in map(contents.runs, windows(region)))
         return np.concatenate([np.zeros(0, np.uint8), *parts])
 
+    def donors(self, start: int = 0, stop: int | None = None) -> list[tuple[int, int, str]]:
+        """Under `pan`, the start, stop and earlier sample of each stretch that was copied."""
+        region, archive = self._region(start, stop), self._archive
+        track = DonorTrack(archive._contents, archive._catalogue, [region], 1)
+        return [
+            (first, last, track.names[sample])
+            for _, *columns in track.batches()
+            for first, last, sample in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+
     def _region(self, start: int, stop: int | None) -> Region:
         picked = range(len(self))[start:stop]
         return self._whole._replace(start=picked.start, stop=max(picked.stop, picked.start))
@@ -88,14 +100,21 @@ class Record:
 class Archive:
     """An open archive: a mapping from names to records. Make one with `hpcfcm.open`."""
 
-    def __init__(self, path: str | os.PathLike[str], *, file: str | None = None) -> None:
-        self._reader, self._file = Reader(Path(path).absolute()), file
-        self._files = [self._reader.find_file(file)] if file is not None else self._reader.files
+    def __init__(self, path: str | os.PathLike[str], *, file: Inputs | None = None) -> None:
+        self._reader, self._is_narrowed = Reader(Path(path).absolute()), file is not None
+        selector = self._reader.selector
+        try:
+            self._chosen = (
+                selector.everything() if file is None else selector.select(as_paths(file))
+            )
+        except BaseException:
+            self._reader.close()
+            raise
         self._open_contents: Contents | None = Contents(self._reader)
 
     @property
     def files(self) -> list[str]:
-        return [file.name for file in self._files]
+        return [self._reader.names[file] for file in self._chosen.files]
 
     @property
     def model_names(self) -> list[str]:
@@ -115,26 +134,44 @@ class Archive:
         return (Record(self, self._catalogue.whole(row)) for row in self._catalogue.rows)
 
     def __len__(self) -> int:
-        return sum(len(file.records) for file in self._files)
+        return int(np.diff(self._reader.placement.record_edges)[self._chosen.files].sum())
 
     def info(self) -> dict[str, Any]:
         """What `hpcfcm info --json` prints."""
         return summarise(self._contents.reader)
 
+    def listing(self, *, records: bool = False) -> list[dict[str, Any]]:
+        """What `hpcfcm list` prints for `files`, with None for a figure that is not held."""
+        contents, files = self._contents, self._chosen.files
+        columns = (
+            list_records(contents.records, files) if records else list_files(contents.reader, files)
+        )
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
     def extract(
-        self, folder: str | os.PathLike[str], *, force: bool = False, jobs: int | None = None
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        force: bool = False,
+        jobs: int | None = None,
+        compress: Literal["bgzip", "zstd"] | None = None,
+        fai: bool = False,
     ) -> list[Path]:
         """Restore `files` byte for byte, and return their paths."""
-        from hpcfcm.restoring.extract import extract_to_folder
+        from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 
-        reader, runner = self._contents.reader, LocalRunner(jobs)
-        return extract_to_folder(reader, self._files, Path(folder), runner, REPORTER, force=force)
+        reader, options = self._contents.reader, ExtractOptions(force, fai, compress)
+        names = extract_to_folder(
+            reader, self._chosen, Path(folder), options, LocalRunner(jobs), REPORTER
+        )
+        return [Path(folder, name) for name in names]
 
-    def verify(self, *, jobs: int | None = None) -> None:
-        """Decode and check the whole archive, and raise ArchiveError if it is damaged."""
-        from hpcfcm.restoring.verify import verify_archive
+    def verify(self, *, jobs: int | None = None, against: Inputs = ()) -> None:
+        """Decode and check the whole archive. Raise ArchiveError if it is damaged, or does not
+        restore each input in `against` byte for byte."""
+        from hpcfcm.archiving.comparing import verify_archive
 
-        verify_archive(self._contents.reader, LocalRunner(jobs), REPORTER)
+        verify_archive(self._contents.reader, as_paths(against), LocalRunner(jobs), REPORTER)
 
     def close(self) -> None:
         self._open_contents = None
@@ -157,9 +194,10 @@ class Archive:
 
     @cached_property
     def _catalogue(self) -> Catalogue:
-        return self._contents.reader.catalogue(self._file)
+        return self._contents.records.catalogue(self._chosen.files if self._is_narrowed else None)
 
 
-def open(path: str | os.PathLike[str], *, file: str | None = None) -> Archive:
-    """Open an archive for reading; with `file`, only that file's records."""
+def open(path: str | os.PathLike[str], *, file: Inputs | None = None) -> Archive:
+    """Open an archive for reading; with `file`, only the files that a name, folder or pattern
+    chooses, or several of those."""
     return Archive(path, file=file)

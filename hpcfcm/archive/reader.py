@@ -1,44 +1,28 @@
-"""An archive's tables: its files, units and records. Reading them does not load numba."""
+"""An open archive of any format: its manifest, and the tables of its files and units."""
 
 import json
-from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from hpcfcm.alphabet import ALPHABETS, Alphabet
-from hpcfcm.archive import schema
-from hpcfcm.archive.schema import FileEntry, StoredUnit, UnitEntry
+from hpcfcm.alphabet import Alphabet
+from hpcfcm.archive import format1, schema
+from hpcfcm.archive.accounts import Accounts, read_accounts, row_edges
+from hpcfcm.archive.placement import Placement
+from hpcfcm.archive.selection import Selector
 from hpcfcm.archive.store import Store
-from hpcfcm.arrays import Array
-from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, require
-from hpcfcm.errors import RESTORE, ArchiveError, RegionError
-from hpcfcm.fasta.regions import Catalogue, Region
-from hpcfcm.names import without_compression_suffix
-from hpcfcm.text import decode_name
+from hpcfcm.archive.tables import unpack_tables
+from hpcfcm.archive.units import Payload, StoredUnit
+from hpcfcm.arrays import Array, edges_of
+from hpcfcm.codecs.base import NO_VALUE, require
+from hpcfcm.errors import RESTORE, ArchiveError
 
-_MAX_NUMBER = 1 << 43  # times MAX_UNITS, still fits 64 bits
-_ENCODINGS = (None, "utf-16-le", "utf-16-be")
-_NAMES_SHOWN = 5
-
-
-@dataclass(frozen=True)
-class StoredFile:
-    name: str
-    alphabet: Alphabet
-    encoding: str | None
-    compression: str | None
-    units: range
-    records: range
+_MAX_PAYLOAD = 1 << 40  # times the most units, still fits 64 bits
 
 
 class Reader:
-    """Positions run on through all records, and likewise through all units."""
-
     def __init__(self, path: Path, *, salvage: bool = False) -> None:
         """With `salvage`, a truncated archive opens as far as it can."""
         self.path, self.store = path, Store(path)
@@ -49,8 +33,8 @@ class Reader:
                 )
             with self.store.reading("its manifest"):
                 self._read_manifest()
-            with self.store.reading("its table of units"):
-                self._read_units()
+            with self.store.reading("its table of files and units"):
+                self._read_tables()
         except BaseException:
             self.close()
             raise
@@ -59,44 +43,35 @@ class Reader:
         self.manifest: dict[str, Any] = json.loads(self.store.column("manifest").tobytes())
         self.profile_bin: int = self.manifest["bin"]
         self.models: list[str] = self.manifest["models"]
+        self.codecs: list[dict[str, Any]] = self.manifest["codecs"]
         require(type(self.profile_bin) is int and 0 <= self.profile_bin <= schema.MAX_BIN, "bin")
+        require(type(self.models) is type(self.codecs) is list, "a list is not a list")
         require(all(isinstance(name, str) for name in self.models), "model names")
-        self.files: list[StoredFile] = []
-        self.unit_count = self.record_count = 0
-        for given in self.manifest["files"]:
-            entry = FileEntry(*(given[field.name] for field in fields(FileEntry)))
-            require(isinstance(entry.name, str) and entry.encoding in _ENCODINGS, "a file's entry")
-            require(min(entry.units, entry.records) >= 0, "a file's entry")
-            units = range(self.unit_count, self.unit_count + entry.units)
-            records = range(self.record_count, self.record_count + entry.records)
-            alphabet = ALPHABETS[entry.alphabet]
-            self.files.append(
-                StoredFile(entry.name, alphabet, entry.encoding, entry.compression, units, records)
-            )
-            self.unit_count, self.record_count = units.stop, records.stop
+        require(len(self.models) < NO_VALUE, "too many models")
+        require(all(isinstance(codec, dict) for codec in self.codecs), "a codec's description")
 
-    def _read_units(self) -> None:
-        self.units = {name: self._numbers(f"units/{name}") for name in schema.UNIT_NUMBERS}
-        self._codec_indices = self.store.column("units/codec")
-        self._digests = self.store.column("units/sha256")
-        columns = (*self.units.values(), self._codec_indices)
-        require(all(column.shape == (self.unit_count,) for column in columns), "uneven columns")
-        require(self._digests.shape == (self.unit_count, 32), "uneven columns")
-        require(bool((self.units["residues"] <= MAX_UNIT_RESIDUES).all()), "an absurd size")
-        codecs = np.where(self.units["residues"] > 0, self._codec_indices, -1)
-        require(bool((codecs < len(self.manifest["codecs"])).all()), "an unknown codec")
-        require(bool(((codecs >= 0) == (self.units["residues"] > 0)).all()), "a missing codec")
-        self.unit_edges = _edges(self.units["positions"])
-        self._stream_edges = _edges(self.units["stream_bytes"])
-        self._layout_edges = _edges(self.units["layout_bytes"])
-        if not self.store.truncated:
-            require(self._stream_edges[-1] <= self.store.size, "an absurd size")
-            require(self._layout_edges[-1] <= self.store.size, "an absurd size")
-
-    def _numbers(self, path: str) -> Array:
-        values = self.store.column(path).astype(np.int64)
-        require(bool(((values >= 0) & (values < _MAX_NUMBER)).all()), "an absurd size")
-        return values
+    def _read_tables(self) -> None:
+        if self.store.format_version == 1:
+            self.tables = tables = format1.read_tables(self.store, self.manifest)
+        else:
+            self.tables = tables = unpack_tables(self.store.column("tables").tobytes())
+        self.names, self.files, self.segments = tables.names, tables.files, tables.segments
+        self.unit_count, units = len(tables.units), tables.units
+        self.placement = Placement(self.segments, len(self.files), tables.record_counts)
+        require(self.placement.is_seamless(), "a file has a gap")
+        self.record_count = int(self.placement.record_edges[-1])
+        known = (units["codec"] >= schema.NO_CODEC) & (units["codec"] < len(self.codecs))
+        require(bool(known.all()), "an unknown codec")
+        self._frame_edges = edges_of(tables.frame_segments)
+        self._unit_frames = edges_of(units["frames"])
+        self.unit_edges = self._frame_edges[self._unit_frames]  # into `segments`
+        self.segment_units = np.repeat(np.arange(self.unit_count), np.diff(self.unit_edges))
+        self._starts = {}
+        for kind in ("layout", "stream"):
+            sizes = units[f"{kind}_bytes"]
+            require(bool(((sizes >= 0) & (sizes < _MAX_PAYLOAD)).all()), "an absurd size")
+            require(self.store.truncated or sizes.sum() <= self.store.size, "an absurd size")
+            self._starts[kind] = edges_of(sizes)
 
     def close(self) -> None:
         self.store.close()
@@ -107,91 +82,59 @@ class Reader:
     def __exit__(self, *_exception: object) -> None:
         self.close()
 
+    def rows_of(self, unit: int) -> slice:
+        """Where a unit's segments are in `segments`."""
+        return slice(*self.unit_edges[unit : unit + 2].tolist())
+
     def unit(self, index: int) -> StoredUnit:
-        file = self.files[bisect_right(self.files, index, key=lambda file: file.units.stop)]
-        numbers = {name: int(column[index]) for name, column in self.units.items()}
-        codec = self.manifest["codecs"][self._codec_indices[index]] if numbers["residues"] else None
-        entry = UnitEntry(**numbers, sha256=self._digests[index].tobytes().hex(), codec=codec)
-        starts = int(self._stream_edges[index]), int(self._layout_edges[index])
-        return StoredUnit(self.path, index, file.name, file.alphabet, entry, *starts)
+        row, segments = self.tables.units[index], self.segments[self.rows_of(index)]
+        first, last = self._unit_frames[index : index + 2]
+        layout, stream = (
+            Payload(int(starts[index]), int(row[f"{kind}_bytes"]), int(row[f"{kind}_crc32"]))
+            for kind, starts in self._starts.items()
+        )
+        return StoredUnit(
+            archive=self.path,
+            index=index,
+            format_version=self.store.format_version,
+            alphabet=self.alphabet(segments["file"][0]),
+            codec=None if row["codec"] == schema.NO_CODEC else self.codecs[row["codec"]],
+            segments=segments,
+            names=[self.names[file] for file in segments["file"].tolist()],
+            by_sample=self.files["accounting"][segments["file"]] == schema.BY_SAMPLE,
+            frame_edges=self._frame_edges[first : last + 1] - self._frame_edges[first],
+            digests=self.tables.digests[first:last],
+            layout=layout,
+            stream=stream,
+            identity=self.store.identity,
+        )
 
-    def file_of(self, record: int) -> StoredFile:
-        return self.files[bisect_right(self.files, record, key=lambda file: file.records.stop)]
+    def units_of(self, files: Array) -> list[int]:
+        """In the order in which the files need them."""
+        return list(dict.fromkeys(self.segment_units[self.placement.segments_of(files)].tolist()))
 
-    def find_file(self, name: str) -> StoredFile:
-        """By its stored name, by the name it was given under, or by the end of either."""
-        plain = without_compression_suffix(name)
-        for wanted in (name, plain):
-            if wanted in self._files_by_name:
-                return self._files_by_name[wanted]
-        matches = [file for file in self.files if PurePosixPath(file.name).name in (name, plain)]
-        if len(matches) == 1:
-            return matches[0]
-        shown = matches or self.files
-        listed = ", ".join(file.name for file in shown[:_NAMES_SHOWN])
-        listed += ", ..." if len(shown) > _NAMES_SHOWN else ""
-        if matches:
-            raise RegionError(
-                f"{self.path}: several files are named {name!r}; choose from {listed}"
-            )
-        raise RegionError(f"{self.path}: no file is named {name!r}; it holds {listed}")
+    def alphabet(self, file: int) -> Alphabet | None:
+        """None for a companion."""
+        return schema.KINDS[self.files["kind"][file]]
 
-    @cached_property
-    def _files_by_name(self) -> dict[str, StoredFile]:
-        return {file.name: file for file in self.files}
+    @property
+    def is_pan(self) -> Array:
+        """For each file, whether `pan` coded it."""
+        return (self.files["accounting"] != schema.BY_RECORD) & (
+            self.files["kind"] != schema.COMPANION
+        )
 
-    def record_column(self, name: str) -> Array:
-        if name not in self._record_columns:
-            with self.store.reading("its table of records"):
-                column = self._numbers(f"records/{name}")
-                require(column.shape == (self.record_count,), "uneven columns")
-            self._record_columns[name] = column
-        return self._record_columns[name]
-
-    @cached_property
-    def _record_columns(self) -> dict[str, Array]:
-        return {}
+    def encoding(self, file: int) -> str | None:
+        return schema.ENCODINGS[self.files["encoding"][file]]
 
     @cached_property
-    def names(self) -> list[str]:
-        with self.store.reading("its table of records"):
-            names = decode_name(self.store.column("records/names").tobytes()).split("\n")[:-1]
-            require(len(names) == self.record_count, "uneven columns")
-        return names
+    def selector(self) -> Selector:
+        return Selector(str(self.path), self.tables, self.store.format_version)
 
     @cached_property
-    def model_blocks(self) -> Array:
-        """For each record, how many of its blocks each of `models` won."""
-        with self.store.reading("its table of records"):
-            blocks = self.store.column("records/model_blocks")
-            require(blocks.shape == (self.record_count, len(self.models)), "uneven columns")
-        return blocks
+    def account_edges(self) -> Array:
+        return row_edges(self.files, self.placement.record_edges)
 
     @cached_property
-    def record_edges(self) -> Array:
-        edges = _edges(self.record_column("length"))
-        with self.store.reading("its table of records"):
-            require(edges[-1] == self.unit_edges[-1], "the lengths do not add up")
-        return edges
-
-    def catalogue(self, file: str | None = None) -> Catalogue:
-        lengths = self.record_column("length")
-        if file is not None:
-            stored = self.find_file(file)
-            return Catalogue(f"{self.path} ({stored.name})", self.names, lengths, stored.records)
-        file_of = (lambda row: self.file_of(row).name) if len(self.files) > 1 else None
-        return Catalogue(str(self.path), self.names, lengths, file_of=file_of)
-
-    def stretches(self, region: Region) -> Iterator[tuple[int, int, int]]:
-        """The units that a region touches, each with its own positions that do."""
-        origin = int(self.record_edges[region.record])
-        start, stop = origin + region.start, origin + region.stop
-        while start < stop:
-            index = int(self.unit_edges.searchsorted(start, "right")) - 1
-            first, last = self.unit_edges[index : index + 2].tolist()
-            yield index, start - first, min(stop, last) - first
-            start = last
-
-
-def _edges(sizes: Array) -> Array:
-    return np.concatenate(([0], sizes.cumsum()))
+    def accounts(self) -> Accounts:
+        return read_accounts(self.store, int(self.account_edges[-1]), len(self.models))

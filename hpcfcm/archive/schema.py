@@ -1,29 +1,45 @@
 """The names and constants of the archive format. docs/format.md specifies it."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from isal.isal_zlib import crc32
 
-from hpcfcm.alphabet import Alphabet
+from hpcfcm.alphabet import DNA, PROTEIN
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import NO_VALUE
-from hpcfcm.errors import RESTORE, ArchiveError
-
-if TYPE_CHECKING:
-    from hpcfcm.fasta.layout import Parted
 
 FORMAT = "hpcfcm"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # HDF5 1.10 is the oldest whose every structure has a checksum, so damage cannot mislead it.
 HDF5_VERSIONS = ("v110", "v110")
 
-MAX_UNITS = 1_000_000
+MAX_FILES = MAX_UNITS = 5_000_000
+MAX_RECORDS = 20_000_000  # gather holds their table in memory
+MAX_SEGMENT_BYTES, MAX_FRAME_BYTES = 1 << 22, 1 << 23
+MAX_FRAME_SEGMENTS = 1 << 12
 MAX_BIN = 10_000_000  # so that a bin's sum fits 32 bits
-NO_CODEC = -1  # for a unit with no residues
+DIGEST_BYTES = 16
 CHUNK = 1 << 16  # elements in a chunk of any track
+NO_CODEC = NO_MODE = -1
+
+# What the numbers in a file's row stand for.
+KINDS = (DNA, PROTEIN, None)  # a companion has no alphabet
+COMPANION = KINDS.index(None)
+ENCODINGS = (None, "utf-16-le", "utf-16-be")
+COMPRESSIONS = (None, "gzip", "bzip2", "xz", "zstd")
+# A file's rows in the accounts: full ones for its records, costs for its records, or one cost.
+BY_RECORD, BY_SAMPLE, AS_WHOLE = range(3)
+
+
+def row_type(*names: str) -> np.dtype:
+    return np.dtype([(name, "<i8") for name in names])
+
+
+FOLDER = row_type("timed", "mtime", "mode")
+FILE = row_type("timed", "mtime", "mode", "kind", "encoding", "compression", "accounting")
+UNIT = row_type("frames", "codec", "stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32")
+# `lead` counts the positions before the first header.
+SEGMENT = row_type("file", "offset", "size", "positions", "residues", "headers", "lead")
 
 
 @dataclass(frozen=True)
@@ -52,74 +68,6 @@ def profile_tracks(profile_bin: int) -> tuple[Track, ...]:
 
 def all_tracks(profile_bin: int) -> tuple[Track, ...]:
     return (*profile_tracks(profile_bin), RUN_LENGTHS, RUN_MODELS) if profile_bin else ()
-
-
-@dataclass(frozen=True)
-class FileEntry:
-    """A file owns the next `units` units and the next `records` records."""
-
-    name: str
-    alphabet: str
-    encoding: str | None
-    compression: str | None
-    units: int
-    records: int
-
-
-@dataclass(frozen=True)
-class UnitEntry:
-    """A row of the `units` table, with its codec's description in place of the index."""
-
-    size: int
-    positions: int
-    residues: int
-    stream_bytes: int
-    layout_bytes: int
-    stream_crc32: int
-    layout_crc32: int
-    sha256: str
-    codec: dict[str, Any] | None
-
-    @classmethod
-    def of(
-        cls, size: int, sha256: str, parted: "Parted", stream: bytes, codec: dict[str, Any] | None
-    ) -> Self:
-        return cls(
-            size=size,
-            positions=int(parted.position_edges[-1]),
-            residues=len(parted.residues),
-            stream_bytes=len(stream),
-            layout_bytes=len(parted.layout),
-            stream_crc32=crc32(stream),
-            layout_crc32=crc32(parted.layout),
-            sha256=sha256,
-            codec=codec,
-        )
-
-
-@dataclass(frozen=True)
-class StoredUnit:
-    """All that a worker needs to find, decode and check a unit."""
-
-    archive: Path
-    index: int
-    file: str
-    alphabet: Alphabet
-    entry: UnitEntry
-    stream_start: int
-    layout_start: int
-
-    def __str__(self) -> str:
-        return f"{self.archive}: unit {self.index} of {self.file}"
-
-    def damaged(self, cause: object) -> ArchiveError:
-        return ArchiveError(f"{self} is damaged ({cause}); {RESTORE}")
-
-
-UNIT_NUMBERS = (
-    *("size", "positions", "residues"),
-    *("stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32"),
-)
 
 
 def order_of(model: str, default: int) -> int:

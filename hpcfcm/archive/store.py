@@ -2,16 +2,18 @@
 
 import io
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import numpy as np
 from isal.isal_zlib import crc32
 
 from hpcfcm.archive import schema
+from hpcfcm.archive.units import StoredUnit
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import require
 from hpcfcm.errors import RESTORE, ArchiveError
@@ -21,7 +23,21 @@ _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FL
 _MAX_DEFLATE_RATIO = 1100
 _MAX_CHUNK_BYTES = 1 << 26
 _CACHE_BYTES = 1 << 22
-_DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, IndexError, OverflowError)
+_DAMAGE = (OSError, LookupError, RuntimeError, TypeError, ValueError, OverflowError)
+
+
+def identity_of(descriptor: int) -> tuple[int, int]:
+    """Tells an archive from the one that `add` puts in its place, on every host."""
+    status = os.fstat(descriptor)
+    return status.st_size, status.st_mtime_ns
+
+
+def is_archive(path: Path) -> bool:
+    try:
+        Store(path).close()
+    except (ArchiveError, OSError):
+        return False
+    return True
 
 
 class Store:
@@ -34,7 +50,7 @@ class Store:
         with path.open("rb") as raw:
             if raw.read(len(_SIGNATURE)) != _SIGNATURE:
                 raise ArchiveError(f"{path}: is not an hpcfcm archive; `hpcfcm run` makes one")
-            self.size = raw.seek(0, io.SEEK_END)
+            self.size, self.identity = raw.seek(0, io.SEEK_END), identity_of(raw.fileno())
         with self.reading("its header"):
             self._file = self._open()
             name, version = (self._file.attrs.get(key) for key in ("format", "format_version"))
@@ -94,21 +110,32 @@ class Store:
             require(dataset.ndim == 1 and 0 <= start <= stop <= len(dataset), "it is too short")
             return dataset[start:stop] if stop > start else np.empty(0, dataset.dtype)
 
-    def payload(self, unit: schema.StoredUnit) -> tuple[bytes, bytes]:
-        """A unit's layout and stream, unchecked."""
-        places = (
-            ("layout", unit.layout_start, unit.entry.layout_bytes),
-            ("stream", unit.stream_start, unit.entry.stream_bytes),
-        )
-        found = []
-        for kind, start, size in places:
-            if start + size > self.size:
-                raise unit.damaged(f"its {kind} is cut off")
-            try:
-                found.append(self.read(f"{kind}s", start, start + size).tobytes())
-            except ArchiveError as error:
-                raise unit.damaged(f"its {kind} cannot be read: {error.__cause__}") from error
-        return found[0], found[1]
+    def payload(self, unit: StoredUnit, kind: Literal["layout", "stream"]) -> bytes:
+        """A unit's layout or stream, checked against its checksum."""
+        start, size, checksum = getattr(unit, kind)
+        if start + size > self.size:
+            raise unit.damaged(f"its {kind} is cut off")
+        try:
+            data = self.read(f"{kind}s", start, start + size).tobytes()
+        except ArchiveError as error:
+            raise unit.damaged(f"its {kind} cannot be read: {error.__cause__}") from error
+        if len(data) != size or crc32(data) != checksum:
+            raise unit.damaged(f"its {kind} fails its checksum")
+        return data
+
+    def chunk_count(self, track: schema.Track) -> int:
+        with self.reading(f"the dataset {track.path}"):
+            return self._dataset(track.path).id.get_num_chunks()
+
+    def packed_chunks(self, track: schema.Track) -> Iterator[bytes]:
+        """A track's chunks as they are stored."""
+        with self.reading(f"the dataset {track.path}"):
+            dataset = self._dataset(track.path)
+            require(dataset.chunks == (schema.CHUNK,), "it has other chunks")
+            for index in range(self.chunk_count(track)):
+                skipped_filters, chunk = dataset.id.read_direct_chunk((index * schema.CHUNK,))
+                require(not skipped_filters, "a chunk is not compressed")
+                yield chunk
 
     def length(self, path: str) -> int:
         with self.reading(f"the dataset {path}"):

@@ -6,9 +6,8 @@ What extraction needs comes first in the file, so that a truncated archive keeps
 import io
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,12 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from hpcfcm.archive import chunks, schema
-from hpcfcm.archive.schema import CHUNK, FileEntry, Track, UnitEntry
+from hpcfcm.archive.schema import CHUNK, Track
 from hpcfcm.arrays import Array
 from hpcfcm.signals import deferred_signals
 
 _RELEASE_BYTES = 1 << 24
+_BATCH_BYTES = 1 << 18  # a write through h5py costs as much as copying this many
 _TABLE_CHUNK_BYTES = 1 << 20
 _SMALL_TABLE_BYTES = 256  # below this, a chunk's index outweighs what deflate saves
 
@@ -64,54 +64,55 @@ class TrackWriter:
 class Writer:
     def __init__(self, file: h5py.File, pause: Callable[[], None]) -> None:
         """`pause` raises whatever was held back while HDF5 was at work."""
-        self._file, self._pause = file, pause
+        self._file, self.pause = file, pause
         self._written = {"layouts": 0, "streams": 0}
+        self._batches = {name: bytearray() for name in self._written}
 
     def begin(
-        self, facts: Mapping[str, Any], files: Sequence[FileEntry], units: Sequence[UnitEntry]
+        self, manifest: Mapping[str, Any], tables: bytes, accounts: bytes, units: Array
     ) -> None:
         file = self._file
         file.attrs["format"] = np.bytes_(schema.FORMAT)
         file.attrs["format_version"] = np.int64(schema.FORMAT_VERSION)
-        for group in ("units", "records", *(("profile", "model_track") * bool(facts["bin"]))):
+        for group in ("records", "profile", "model_track") if manifest["bin"] else ():
             file.create_group(group)
         self._payloads = {
-            f"{kind}s": file.create_dataset(
-                f"{kind}s", (sum(getattr(unit, f"{kind}_bytes") for unit in units),), "u1"
-            )
+            f"{kind}s": file.create_dataset(f"{kind}s", (units[f"{kind}_bytes"].sum(),), "u1")
             for kind in ("layout", "stream")
         }
-        codecs: dict[str, int] = {}
-        indices = [
-            codecs.setdefault(json.dumps(unit.codec), len(codecs))
-            if unit.codec
-            else schema.NO_CODEC
-            for unit in units
-        ]
-        manifest = {
-            **facts,
-            "files": list(map(asdict, files)),
-            "codecs": list(map(json.loads, codecs)),
-        }
-        self.column("manifest", np.frombuffer(json.dumps(manifest).encode(), np.uint8))
-        for name in schema.UNIT_NUMBERS:
-            self.column(f"units/{name}", np.array([getattr(unit, name) for unit in units], "<i8"))
-        self.column("units/codec", np.array(indices, "<i8"))
-        digests = bytes.fromhex("".join(unit.sha256 for unit in units))
-        self.column("units/sha256", np.frombuffer(digests, np.uint8).reshape(-1, 32))
+        text = json.dumps(manifest, separators=(",", ":"))
+        self.column("manifest", np.frombuffer(text.encode(), np.uint8))
+        for path, packed in (("tables", tables), ("accounts", accounts)):  # no filter would gain
+            self._checked(path, np.frombuffer(packed, np.uint8))
         # HDF5 places things lazily: a flush and a first write put these ahead of the tracks.
         file.flush()
         for dataset in self._payloads.values():
             if len(dataset):
                 dataset[0] = 0
 
-    def add_payload(self, layout: memoryview, stream: memoryview) -> None:
+    def add_payload(self, layout: bytes | memoryview, stream: bytes | memoryview) -> None:
         for name, data in (("layouts", layout), ("streams", stream)):
-            start = self._written[name]
-            self._written[name] += len(data)
-            if len(data):
-                self._payloads[name][start : start + len(data)] = np.frombuffer(data, np.uint8)
-        self._pause()
+            if len(data) < _BATCH_BYTES:
+                self._batches[name] += data
+            if max(len(data), len(self._batches[name])) >= _BATCH_BYTES:
+                self._write_batch(name)
+            if len(data) >= _BATCH_BYTES:
+                self._write(name, data)
+        self.pause()
+
+    def finish_payloads(self) -> None:
+        for name in self._batches:
+            self._write_batch(name)
+
+    def _write_batch(self, name: str) -> None:
+        self._write(name, self._batches[name])
+        self._batches[name] = bytearray()
+
+    def _write(self, name: str, data: bytes | bytearray | memoryview) -> None:
+        start = self._written[name]
+        self._written[name] += len(data)
+        if len(data):
+            self._payloads[name][start : start + len(data)] = np.frombuffer(data, np.uint8)
 
     def track(self, track: Track, length: int) -> TrackWriter:
         return TrackWriter(self._file, track, length)
@@ -123,6 +124,9 @@ class Writer:
             filters["chunks"] = (min(rows, len(values)), *values.shape[1:])
             filters |= {"compression": "gzip", "compression_opts": 6}
             filters["shuffle"] = values.itemsize > 1
+        self._checked(path, values, **filters)
+
+    def _checked(self, path: str, values: Array, **filters: Any) -> None:
         dataset = self._file.create_dataset(path, data=values, **filters)
         dataset.attrs["crc32"] = np.uint32(crc32(values.tobytes()))
 
@@ -135,7 +139,7 @@ def write_archive(path: Path) -> Iterator[Writer]:
             deliver_signals()
             disk.raise_failure()
 
-        with h5py.File(disk, "w", libver=schema.HDF5_VERSIONS) as file:
+        with h5py.File(disk, "w", libver=schema.HDF5_VERSIONS, meta_block_size=0) as file:
             yield Writer(file, pause)
         pause()
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+from hpcfcm.archiving.inputs import refuse_to_replace_inputs
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.parts import finished_part
 from hpcfcm.archiving.plan import Job, Plan, load_plan
 from hpcfcm.errors import HpcfcmError, UsageError
-from hpcfcm.files import check_target, refuse_to_replace_input
+from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
 from hpcfcm.runners.runner import Reporter, Runner, balance
 from hpcfcm.runners.workspace import Workspace
@@ -36,8 +37,7 @@ def write_plan(
     from hpcfcm.archiving.planning import make_plan
 
     workspace = Workspace(archive)
-    for source in given:
-        refuse_to_replace_input(archive, source)
+    refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
     with claimed(workspace):
         workspace.plan.unlink(missing_ok=True)
@@ -110,13 +110,12 @@ def array_indices(indices: Iterable[int]) -> str:
 
 def _partition(plan: Plan) -> list[list[Job]]:
     jobs = list(plan.jobs())
-    shares = balance([job.unit.weight for job in jobs], plan.tasks)
+    shares = balance([job.weight for job in jobs], plan.tasks)
     return [[jobs[index] for index in share] for share in shares]
 
 
 def _status(plan: Plan, workspace: Workspace) -> Status:
-    for file, _ in plan.files:
-        file.check_unchanged()
+    plan.check_unchanged()
     done = [
         [bool(finished_part(workspace.parts, job.key, plan.options.verify)) for job in jobs]
         for jobs in _partition(plan)

@@ -1,4 +1,4 @@
-"""The whole pipeline in one go: plan, encode, gather."""
+"""Making an archive in one go: plan, encode, gather."""
 
 import os
 import time
@@ -6,28 +6,43 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from hpcfcm.archiving.inputs import refuse_to_replace_inputs
 from hpcfcm.archiving.options import Options
 from hpcfcm.errors import InputError
-from hpcfcm.files import check_target, refuse_to_replace_input
+from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 
+if TYPE_CHECKING:
+    from hpcfcm.archive.reader import Reader
+    from hpcfcm.archiving.plan import Plan
+
 _LARGE_BYTES = 10_000_000  # more than a bacterial chromosome
+_PATHS_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
 class Created:
+    files: int
     reused_units: int
     skipped: list[str]
+    left_out: int
     seconds: dict[str, float]  # for each step
 
 
-def _likely_units(given: Sequence[str], options: Options) -> int:
-    """From sizes alone, and low, so that idle ranks stay small. A large file seldom has one."""
-    sizes = [os.path.getsize(path) for path in given if os.path.isfile(path)]
-    return sum(max(size // options.unit_size, 1 + (size > _LARGE_BYTES)) for size in sizes)
+def warm_workers(given: Sequence[str], options: Options, runner: Runner) -> None:
+    """Have as many load numba as will likely work. The guess is low, so idle ranks stay small."""
+    units = 0
+    for path in given[:_PATHS_SAMPLED]:
+        if os.path.isdir(path):
+            units += 2
+        elif os.path.isfile(path):
+            size = os.path.getsize(path)
+            units += max(size // options.unit_size, 2 if size > _LARGE_BYTES else 1)
+    runner.expect("hpcfcm.archiving.encode", units)
 
 
 def create_archive(
@@ -40,38 +55,57 @@ def create_archive(
     force: bool,
 ) -> Created:
     workspace = Workspace(archive)
-    for source in given:
-        refuse_to_replace_input(archive, source)
+    refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
-    runner.expect("hpcfcm.archiving.encode", _likely_units(given, options))
-    from hpcfcm.archiving.encode import encode_jobs  # loads numba, now alongside the other ranks
-    from hpcfcm.archiving.planning import make_plan
+    warm_workers(given, options, runner)
+    from hpcfcm.archiving.planning import make_plan  # loads numba, now alongside the other ranks
 
     with claimed(workspace):
-        times = [time.monotonic()]
+        began = time.monotonic()
         workspace.plan.unlink(missing_ok=True)
         plan = make_plan(given, workspace, options, runner, reporter)
+        return carry_out(plan, workspace, runner, reporter, began, force=force)
+
+
+def carry_out(
+    plan: "Plan",
+    workspace: Workspace,
+    runner: Runner,
+    reporter: Reporter,
+    began: float,
+    *,
+    force: bool,
+    earlier: "Reader | None" = None,
+) -> Created:
+    times = [began, time.monotonic()]
+    plan, reused = _encode_all(plan, workspace, runner, reporter)
+    times.append(time.monotonic())
+    from hpcfcm.archiving.gather import gather
+
+    gather(plan, workspace, reporter, force=force, earlier=earlier)
+    workspace.remove()
+    spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
+    seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))
+    return Created(len(plan.files), reused, plan.skipped, plan.left_out, seconds)
+
+
+def _encode_all(
+    plan: "Plan", workspace: Workspace, runner: Runner, reporter: Reporter
+) -> tuple["Plan", int]:
+    """Return the plan without the files that --keep-going left out, and the units resumed."""
+    from hpcfcm.archiving.encode import encode_jobs
+
+    reused = None
+    while True:
         jobs = list(plan.jobs())
         workspace.drop_parts_but({job.key for job in jobs})
-        times.append(time.monotonic())
-        outcomes = encode_jobs(jobs, options, workspace.parts, runner, reporter)
-        times.append(time.monotonic())
-        lost = {
-            job.file.name: str(outcome.refusal)
-            for job, outcome in zip(jobs, outcomes, strict=True)
-            if outcome.refusal
-        }
-        files = [(file, units) for file, units in plan.files if file.name not in lost]
-        if not files:
+        outcomes = encode_jobs(jobs, plan.options, workspace.parts, runner, reporter)
+        reused = sum(outcome.reused for outcome in outcomes) if reused is None else reused
+        lost = dict(outcome.refusal for outcome in outcomes if outcome.refusal)
+        if not lost:
+            return plan, reused
+        if len(lost) == len(plan.files):
             raise InputError(next(iter(lost.values())))
         for refusal in lost.values():
             reporter.warn(f"skipping {refusal}")
-        plan = replace(plan, files=files, skipped=[*plan.skipped, *lost.values()])
-
-        from hpcfcm.archiving.gather import gather  # only now, so that workers fork without HDF5
-
-        gather(plan, workspace, reporter, force=force)
-        workspace.remove()
-    spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
-    seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))
-    return Created(sum(outcome.reused for outcome in outcomes), plan.skipped, seconds)
+        plan = replace(plan.without(lost), skipped=[*plan.skipped, *lost.values()])

@@ -1,189 +1,202 @@
-"""Encoding one unit into its part."""
+"""Encoding each job's unit into its part."""
 
-import hashlib
-import os
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from isal.isal_zlib import crc32
 
-from hpcfcm.alphabet import ALPHABETS
 from hpcfcm.archive.chunks import deflate
-from hpcfcm.archive.schema import UnitEntry
+from hpcfcm.archive.units import StoredUnit
+from hpcfcm.archiving.encoder import Coded, CompanionEncoder, SequenceEncoder, codec_for
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.parts import PartFacts, PartWriter, finished_part
 from hpcfcm.archiving.plan import Job
-from hpcfcm.archiving.unit_tracks import TrackPacker, count_blocks, share_bits
-from hpcfcm.arrays import Bytes
-from hpcfcm.codecs import registry
-from hpcfcm.codecs.base import Codec, Tracks
-from hpcfcm.errors import HpcfcmError, InputError, explain
-from hpcfcm.fasta.layout import FRAME_BYTES, OpenFrame, Parted, part_unit, read_frames
-from hpcfcm.fasta.scan import MAX_NAME_BYTES
+from hpcfcm.archiving.segments import Entries, is_as_scanned
+from hpcfcm.archiving.unit_tracks import TrackPacker
+from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
+from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
+from hpcfcm.fasta.records import record_names
 from hpcfcm.files import new_file
 from hpcfcm.progress import Advance
-from hpcfcm.runners.runner import BYTES_PER_RESIDUE, Reporter, Runner, Work
+from hpcfcm.restoring.decoder import UnitDecoder, memory_to_code
+from hpcfcm.runners.runner import Reporter, Runner, Work
+from hpcfcm.sources.extents import ExtentReader
+from hpcfcm.text import encode_name
 
 
 @dataclass(frozen=True)
 class Encoded:
     reused: bool = False
-    refusal: InputError | None = None  # under --keep-going, why the input could not be read
+    refusal: tuple[int, str] | None = None  # under --keep-going, a file that could not be read
+
+
+class _Unreadable(Exception):
+    """Its arguments are the file's number and the error."""
 
 
 def encode_jobs(
     jobs: Sequence[Job], options: Options, parts: Path, runner: Runner, reporter: Reporter
 ) -> list[Encoded]:
     memory = 0
-    for alphabet in {job.file.alphabet for job in jobs}:
-        longest = max(job.unit.residues for job in jobs if job.file.alphabet == alphabet)
-        codec = registry.configure(options.codec, ALPHABETS[alphabet], max(longest, 1))
-        memory = max(memory, codec.working_bytes(longest) + BYTES_PER_RESIDUE * longest)
-    weights = [job.unit.weight for job in jobs]
-    with reporter.progress("encoding", sum(job.unit.residues for job in jobs)) as advance:
-        return runner.run(Work(partial(_run_job, options, parts), jobs, weights, memory), advance)
+    for alphabet in {job.alphabet for job in jobs}:
+        largest = max((job for job in jobs if job.alphabet == alphabet), key=lambda job: job.work)
+        counts = largest.total("positions"), largest.total("residues")
+        if (codec := codec_for(options, alphabet, *counts)) or not alphabet:
+            memory = max(memory, memory_to_code(codec, *counts))
+    work = Work(partial(_run_job, options, parts), jobs, [job.weight for job in jobs], memory)
+    with reporter.progress("encoding", sum(job.work for job in jobs)) as advance:
+        return runner.run(work, advance)
 
 
 def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encoded:
     try:
-        job.file.check_unchanged()
-        if _is_done(job, options, parts):
-            advance(job.unit.residues)
+        _check_origins(job)
+        if finished_part(parts, job.key, options.verify):
+            advance(job.work)
             return Encoded(reused=True)
         with (
             new_file(parts / job.key, force=True, durable=False) as partial_part,
             partial_part.open("wb") as file,
         ):
-            _encode(job, options, PartWriter(file), advance)
-    except InputError as error:
+            _write_part(job, options, PartWriter(file), advance)
+    except _Unreadable as failure:
+        number, error = failure.args
         if not options.keep_going:
-            raise
-        return Encoded(refusal=error)
+            raise error from None
+        return Encoded(refusal=(number, str(error)))
     return Encoded()
 
 
-def _is_done(job: Job, options: Options, parts: Path) -> bool:
-    part = finished_part(parts, job.key, options.verify)
-    if part is None:
-        return False
-    # The key holds only a CRC of the bytes, which is too little to stake a genome on.
-    source = _UnitBytes(job)
-    for _ in source.blocks():
-        pass
-    return source.sha256.hexdigest() == part.facts.entry.sha256
-
-
-class _UnitBytes:
-    """Reads a unit, and raises InputError unless its bytes are those that were planned."""
-
-    def __init__(self, job: Job) -> None:
-        self._job, self.sha256 = job, hashlib.sha256()
-
-    def blocks(self) -> Iterator[tuple[bytearray, int]]:
-        file, unit, _ = self._job
-        crc = unit.start_crc
-        buffer = bytearray(min(FRAME_BYTES, unit.stop - unit.start) + MAX_NAME_BYTES)
+def _check_origins(job: Job) -> None:
+    numbers = job.segments["file"].tolist()
+    for origin, number in {f.origin: n for f, n in zip(job.files, numbers, strict=True)}.items():
         try:
-            with open(file.path, "rb") as source:
-                for start in range(unit.start, unit.stop, FRAME_BYTES):
-                    size = min(FRAME_BYTES, unit.stop - start)
-                    if unit.stop - start < len(buffer):
-                        buffer = buffer[: unit.stop - start]
-                    source.seek(start, os.SEEK_SET)
-                    if source.readinto(buffer) < len(buffer):
-                        raise file.changed()
-                    self.sha256.update(memoryview(buffer)[:size])
-                    crc = crc32(memoryview(buffer)[:size], crc)
-                    yield buffer, size
-        except OSError as error:
-            raise InputError(f"{explain(error)}; run or plan again") from error
-        if crc != unit.stop_crc:
-            raise file.changed()
+            origin.check_unchanged()
+        except InputError as error:
+            raise _Unreadable(number, error) from None
 
 
-def _encode(job: Job, options: Options, part: PartWriter, advance: Advance) -> None:
-    began = time.perf_counter()
-    file, unit, key = job
-    alphabet, source = ALPHABETS[file.alphabet], _UnitBytes(job)
-    try:
-        parted = part_unit(source.blocks(), alphabet, file.title_bytes - unit.start, unit.residues)
-    except ValueError as error:
-        raise file.changed() from error
-    digest = source.sha256.hexdigest()
-
-    def stay_responsive(_residues: int) -> None:
+def _write_part(job: Job, options: Options, part: PartWriter, advance: Advance) -> None:
+    def stay_responsive(_amount: int) -> None:
         advance(0)
 
-    codec = registry.configure(options.codec, alphabet, max(unit.residues, 1))
-    codec = codec.fit(parted.residues, stay_responsive) if unit.residues else codec
-    several_records = np.count_nonzero(np.diff(parted.residue_edges)) > 1
-    with_profile = bool(options.profile_bin or several_records)
-    tracks = Tracks.allocate(unit.residues, codec.block, with_profile=with_profile)
-    stream = codec.encode(parted.residues, tracks, advance) if unit.residues else b""
+    began, unit = time.perf_counter(), job.stored_unit()
+    coded = _encode(job, unit, options, advance)
+    unit = replace(unit, codec=coded.description)
+    layout, stream = coded.layout, coded.stream
+    part.add("layout", layout)
     part.add("stream", stream)
-    part.add("layout", parted.layout)
-    models = list(codec.model_names) if unit.residues else []
-    counts, totals = _add_tables(part, job, options, parted, tracks, codec, len(stream))
-    del tracks
-    if options.verify and not _decodes(codec, stream, parted, digest, stay_responsive):
-        raise HpcfcmError(
-            f"{file.origin}: bytes {unit.start} to {unit.stop} did not decode to themselves, so "
-            "nothing was archived; check this machine's memory, or report it as a bug"
-        )
-    description = registry.describe(codec) if unit.residues else None
-    entry = UnitEntry.of(unit.stop - unit.start, digest, parted, stream, description)
-    seconds = time.perf_counter() - began
-    part.finish(PartFacts(key, entry, models, counts, totals, seconds, options.verify))
+    part.end_chapter()
+    own_entries = int(Entries(job.segments).edges[-1])  # those of a unit that it extends come first
+    figures = {name: values[-own_entries:] for name, values in coded.figures.items()}
+    totals: Counter[str] = Counter()
+    if options.profile_bin and job.alphabet:
+        decoder = coded.tracked(unit, stay_responsive)
+        figures |= _add_tracks(part, job, decoder, figures["length"], options.profile_bin, totals)
+        part.add("names", _own_names(job, decoder))
+        del decoder
+    for name, values in figures.items():
+        part.add(name, deflate(values.astype("<i8").reshape(-1)))
+    part.end_chapter()
+    models = list(coded.codec.model_names) if coded.codec else []
+    del coded
+    if options.verify:
+        _check_decodes(unit, layout, stream, stay_responsive)
+    facts = PartFacts(
+        key=job.key,
+        codec=unit.codec,
+        layout=(len(layout), crc32(layout)),
+        stream=(len(stream), crc32(stream)),
+        models=models,
+        totals=dict(totals),
+        seconds=time.perf_counter() - began,
+        verified=options.verify,
+    )
+    part.finish(facts)
 
 
-def _add_tables(
+def _encode(job: Job, unit: StoredUnit, options: Options, advance: Advance) -> Coded:
+    room = int(sums_between(unit.segments["size"], unit.frame_edges).max())
+    encoder: CompanionEncoder | SequenceEncoder
+    if job.alphabet is None:
+        encoder = CompanionEncoder(unit.segments, options)
+    else:
+        encoder = SequenceEncoder(unit.segments, unit.by_sample, job.alphabet, options, room)
+        if job.extends:
+            _add_earlier(encoder, job.extends, advance)
+    buffer = np.empty(room, np.uint8)
+    with ExtentReader() as reader:
+        for first, last in pairwise(job.frame_edges.tolist()):
+            data = _read_frame(job, slice(first, last), reader, buffer)
+            encoder.add(job.segments[first:last], data, advance)
+    return encoder.finish(bool(options.profile_bin), advance)
+
+
+def _add_earlier(encoder: SequenceEncoder, old: StoredUnit, advance: Advance) -> None:
+    decoder = UnitDecoder.read(old)
+    decoder.prepare(advance=lambda _amount: advance(0))
+    for frame, (first, last) in enumerate(pairwise(old.frame_edges.tolist())):
+        letters, layout = decoder.frame_letters(frame), decoder.frames.layout.frame(frame)
+        encoder.add_decoded(old.segments[first:last], letters, layout, advance)
+
+
+def _read_frame(job: Job, rows: slice, reader: ExtentReader, buffer: Bytes) -> Bytes:
+    """Fails unless the bytes are those that were scanned."""
+    at, view = 0, buffer.data
+    listed = job.segments[rows][["file", "offset", "size", "xxh3"]].tolist()
+    for file, (number, offset, size, digest) in zip(job.files[rows], listed, strict=True):
+        own = view[at : (at := at + size)]
+        try:
+            is_intact = reader.fill(own, file.extents, offset) and is_as_scanned(own, digest)
+        except OSError as error:
+            raise _Unreadable(number, InputError(f"{explain(error)}; run or plan again")) from None
+        if not is_intact:
+            raise _Unreadable(number, file.origin.changed())
+    return buffer[:at]
+
+
+def _add_tracks(
     part: PartWriter,
     job: Job,
-    options: Options,
-    parted: Parted,
-    tracks: Tracks,
-    codec: Codec,
-    stream_bytes: int,
-) -> tuple[dict[str, int], dict[str, int]]:
-    """Add the tracks and a row for each piece; return PartFacts' `counts` and `totals`."""
-    lengths, edges = np.diff(parted.position_edges), parted.residue_edges
-    models = len(codec.model_names) if job.unit.residues else 0
-    columns = {
-        "length": lengths,
-        "uncoded": lengths - np.diff(edges),
-        "bits": share_bits(tracks.profile, edges, stream_bytes),
-    }
-    counts, totals = {}, {}
-    if options.profile_bin:
-        first_position = job.unit.first_position
-        packer = TrackPacker(part, parted.position_edges, first_position, options.profile_bin)
-        packer.pack(parted, tracks, codec.block)
-        columns |= {"bins": packer.bins, "runs": packer.runs}
-        counts, totals = (
-            {name: int(columns[name].sum()) for name in ("bins", "runs")},
-            packer.totals,
-        )
-    for name, column in columns.items():
-        part.add(name, deflate(column.astype("<i8")))
-    blocks = count_blocks(tracks.models, edges, codec.block, models)
-    part.add("model_blocks", deflate(blocks.reshape(-1)))
-    part.add("names", parted.names)
-    return counts, totals
+    decoder: UnitDecoder,
+    lengths: Array,
+    bin_size: int,
+    totals: Counter[str],
+) -> dict[str, Array]:
+    """Write a chapter for each passage. Return how many bins and runs each entry has."""
+    entries, bins, runs = Entries(job.segments), [], []
+    edges = edges_of(lengths) + (job.extends.total("positions") if job.extends else 0)
+    for first, last in pairwise(entries.passages().tolist()):
+        own = edges[entries.edges[first] : entries.edges[last] + 1]
+        into = int(job.segments["into"][first]) if own[1] > own[0] else 0
+        packer = TrackPacker(part, own - own[0], into, bin_size)
+        span = int(own[0]), int(own[-1])
+        packer.pack(zip(decoder.track("steps", *span), decoder.track("models", *span), strict=True))
+        part.end_chapter()
+        totals.update(packer.totals)
+        bins.append(packer.bins)
+        runs.append(packer.runs)
+    return {"bins": np.concatenate(bins), "runs": np.concatenate(runs)}
 
 
-def _decodes(codec: Codec, stream: bytes, parted: Parted, digest: str, advance: Advance) -> bool:
-    """Decode as `extract` would, from the codec's description and over the residues."""
-    residues: Bytes = parted.residues
-    if len(residues):
-        residues[:] = 0
-        tracks = Tracks.allocate(len(residues), codec.block, with_profile=False)
-        restored = registry.restore(registry.describe(codec))
-        restored.decode(stream, len(residues), residues, tracks, advance)
-    sha256 = hashlib.sha256()
-    for frame in read_frames(parted.layout):
-        sha256.update(OpenFrame(frame).original(residues, codec.alphabet).data)
-    return sha256.hexdigest() == digest
+def _own_names(job: Job, decoder: UnitDecoder) -> bytes:
+    names = [name for texts in decoder.frames.layout.headers() for name in record_names(*texts)]
+    earlier = job.extends.total("headers") if job.extends else 0
+    return encode_name("".join(f"{name}\n" for name in names[earlier:]))
+
+
+def _check_decodes(unit: StoredUnit, layout: bytes, stream: bytes, advance: Advance) -> None:
+    """Decode as `extract` would, and compare with the digests that the scan took."""
+    try:
+        deque(UnitDecoder(unit, layout, stream).segments(None, advance), 0)
+    except ArchiveError as error:
+        raise HpcfcmError(
+            f"{unit.names[0]}: unit {unit.index} did not decode to its own bytes, so nothing was "
+            "archived; check this machine's memory, or report it as a bug"
+        ) from error

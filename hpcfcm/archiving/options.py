@@ -1,7 +1,8 @@
 """Everything that shapes an archive, checked once and then passed around whole."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from typing import Any, Literal, Self
 
 from hpcfcm.alphabet import ALPHABETS, DNA, PROTEIN, Alphabet
@@ -13,27 +14,32 @@ from hpcfcm.runners.runner import BYTES_PER_RESIDUE, PROCESS_BYTES
 from hpcfcm.text import parse_size
 
 _FCM_PACK_BELOW = 100_000  # keeps chromosomes apart, as the paper does
+_UNIT_SIZE = 64_000_000
+# Level 1 keeps any sample quick to reach. The others share as much as one worker can decode soon.
+_GROUP_SIZES = {1: 256_000_000, 2: 4_000_000_000, 3: 16_000_000_000}
+_DEFAULT_LEVEL = 2
 _MIN_MEMORY = 1 << 20
 
 
 @dataclass(frozen=True)
 class Options:
     codec: CodecOptions = field(default_factory=CodecOptions)
-    unit_size: int = 64_000_000
+    unit_size: int = _UNIT_SIZE
     pack_below: int = _FCM_PACK_BELOW
     profile_bin: int = 1  # 0 stores no tracks
     alphabet: str | None = None
     regions: tuple[str, ...] = ()
     verify: bool = False
     keep_going: bool = False
+    group_size: int | None = None  # positions in a unit of `pan`, where `unit_size` bounds the pool
 
     @classmethod
     def parse(
         cls,
         *,
-        unit_size: str | int = "64M",
+        unit_size: str | int | None = None,
         pack_below: str | int | None = None,
-        profile: str | int = "base",
+        profile: str | int | None = None,
         alphabet: str | None = None,
         regions: Sequence[str] = (),
         verify: bool = False,
@@ -42,9 +48,11 @@ class Options:
     ) -> Self:
         """From values as the command line and the Python API take them."""
         codec = parse_codec_options(**codec_options)
-        size = parse_size(unit_size, 1000)
-        if not 1 <= size <= MAX_UNIT_RESIDUES:
-            raise UsageError(f"--unit-size runs from 1 to {MAX_UNIT_RESIDUES // 10**9}G residues")
+        size, group_size = _parse_unit_size(unit_size, codec)
+        if profile is None:
+            profile = "none" if codec.codec == "pan" else "base"
+        if codec.codec == "pan" and pack_below is not None:
+            raise UsageError("--pack-below does not apply to --codec pan; leave it out")
         if pack_below is None:
             pack_below = _FCM_PACK_BELOW if codec.codec == "fcm" else size
         if alphabet not in (None, *ALPHABETS):
@@ -52,27 +60,68 @@ class Options:
         _check_for_some_alphabet(codec, [alphabet] if alphabet else list(ALPHABETS))
         pack, bin_size = parse_size(pack_below, 1000), _parse_profile(profile)
         texts = (regions,) if isinstance(regions, str) else tuple(regions)
-        return cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going)
+        return cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going, group_size)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         return replace(cls(**_tupled(data)), codec=CodecOptions(**_tupled(data["codec"])))
 
+    def check(self) -> None:
+        """For options that an archive gave."""
+        Options.parse(
+            unit_size=self.group_size or self.unit_size,
+            alphabet=self.alphabet,
+            **asdict(self.codec),
+        )
+        if type(self.pack_below) is not int or not 1 <= self.unit_size <= MAX_UNIT_RESIDUES:
+            raise UsageError("a size is out of range")
+        if bool(self.group_size) != (self.codec.codec == "pan"):
+            raise UsageError("the size of a group is missing or extra")
+
     def alphabet_for(self, guessed: Alphabet | None, shown: str) -> Alphabet:
         """An input's alphabet, or a UsageError if these options do not suit it."""
         fallback = DNA if DNA.name in registry.alphabets_of(self.codec.codec) else PROTEIN
         alphabet = ALPHABETS[self.alphabet] if self.alphabet else guessed or fallback
-        try:
-            registry.configure(self.codec, alphabet, 1)
-        except UsageError as error:
+        if problem := _unsuited(self.codec, alphabet):
             kind = "DNA" if alphabet == DNA else alphabet.name
-            raise UsageError(f"{shown}: holds {kind}, and {error}") from error
+            raise UsageError(f"{shown}: holds {kind}, and {problem}")
         return alphabet
+
+    @property
+    def level(self) -> int:
+        return self.codec.level or _DEFAULT_LEVEL
+
+    @property
+    def thorough(self) -> bool:
+        """Whether to spend time on small tables. `fcm` is chosen for speed."""
+        return self.codec.codec in ("mix", "pan")
 
     @property
     def rank_memory(self) -> int:
         """What no process of a run exceeds."""
         return self.codec.memory + PROCESS_BYTES + BYTES_PER_RESIDUE * self.unit_size
+
+
+@cache
+def _unsuited(codec: CodecOptions, alphabet: Alphabet) -> str | None:
+    try:
+        registry.configure(codec, alphabet, 1)
+    except UsageError as error:
+        return str(error)
+    return None
+
+
+def _parse_unit_size(given: str | int | None, codec: CodecOptions) -> tuple[int, int | None]:
+    """Options' `unit_size` and `group_size`."""
+    size = _UNIT_SIZE if given is None else parse_size(given, 1000)
+    is_pan = codec.codec == "pan"
+    most = max(_GROUP_SIZES.values()) if is_pan else MAX_UNIT_RESIDUES
+    if not 1 <= size <= most:
+        raise UsageError(f"--unit-size runs from 1 to {most // 10**9}G residues")
+    if not is_pan:
+        return size, None
+    by_level = _GROUP_SIZES.get(codec.level or _DEFAULT_LEVEL)
+    return min(size, _UNIT_SIZE), by_level if given is None else size
 
 
 def parse_codec_options(
@@ -128,7 +177,7 @@ def _check_for_some_alphabet(codec: CodecOptions, alphabets: list[str]) -> None:
     """Refuse, before any input is read, options that no input could satisfy."""
     coded = registry.alphabets_of(codec.codec)
     if not coded:
-        raise UsageError(f"there is no codec {codec.codec!r}; use fcm, mix, seed or cp")
+        raise UsageError(f"there is no codec {codec.codec!r}; use fcm, mix, pan, seed or cp")
     failures = []
     for name in sorted(alphabets, key=lambda name: name not in coded):
         try:

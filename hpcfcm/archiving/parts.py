@@ -1,6 +1,9 @@
 """A part: one finished unit in a file of its own, which is what a rerun resumes from.
 
-| sections | JSON trailer | trailer's size | CRC-32 of the sections | CRC-32 of the trailer |
+| chapters | JSON trailer | trailer's size | trailer's digest |
+
+A chapter is a row of named sections that are read together. The trailer holds its digest, and
+the key of the job that wrote it.
 """
 
 import json
@@ -8,14 +11,13 @@ import struct
 from collections import defaultdict
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from isal.isal_zlib import crc32
+import xxhash
 
-from hpcfcm.archive.schema import UnitEntry
-
-_FOOTER = struct.Struct("<QII")
+_FOOTER = struct.Struct("<Q16s")
 _READ_BYTES = 1 << 20
+Sections = defaultdict[str, list[memoryview]]
 
 
 class DamagedPart(Exception):
@@ -25,28 +27,35 @@ class DamagedPart(Exception):
 @dataclass(frozen=True)
 class PartFacts:
     key: str
-    entry: UnitEntry
+    codec: dict[str, Any] | None
+    layout: tuple[int, int]  # size and CRC-32
+    stream: tuple[int, int]
     models: list[str]
-    counts: dict[str, int]  # how many values it adds to each track
-    totals: dict[str, int]
+    totals: dict[str, int]  # what it adds to each profile track's checksum
     seconds: float
     verified: bool
 
 
 class PartWriter:
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._size, self._crc = file, 0, 0
-        self._sections: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+        self._file = file
+        self._chapters: list[tuple[str, list[tuple[str, int]]]] = []
+        self._sections: list[tuple[str, int]] = []
+        self._digest = xxhash.xxh3_128()
 
     def add(self, name: str, data: bytes) -> None:
         """A name may be given many sections, which keep their order."""
-        self._sections[name].append((self._size, len(data)))
+        self._sections.append((name, len(data)))
         self._file.write(data)
-        self._size, self._crc = self._size + len(data), crc32(data, self._crc)
+        self._digest.update(data)
+
+    def end_chapter(self) -> None:
+        self._chapters.append((self._digest.hexdigest(), self._sections))
+        self._sections, self._digest = [], xxhash.xxh3_128()
 
     def finish(self, facts: PartFacts) -> None:
-        trailer = json.dumps([asdict(facts), self._sections]).encode()
-        self._file.write(trailer + _FOOTER.pack(len(trailer), self._crc, crc32(trailer)))
+        trailer = json.dumps([asdict(facts), self._chapters]).encode()
+        self._file.write(trailer + _FOOTER.pack(len(trailer), xxhash.xxh3_128_digest(trailer)))
 
 
 class Part:
@@ -56,37 +65,52 @@ class Part:
         try:
             with self.path.open("rb") as file:
                 end = file.seek(-_FOOTER.size, 2)
-                size, self._crc, trailer_crc = _FOOTER.unpack(file.read())
-                self.size = file.seek(max(end - size, 0))
-                trailer = file.read(end - self.size)
+                size, digest = _FOOTER.unpack(file.read())
+                trailer = file.read(end - file.seek(max(end - size, 0)))
         except PermissionError:
             raise
         except OSError as error:
             raise DamagedPart from error
-        if not trailer or crc32(trailer) != trailer_crc:
+        if xxhash.xxh3_128_digest(trailer) != digest:
             raise DamagedPart
-        facts, self._sections = json.loads(trailer)
-        self.facts = PartFacts(**facts | {"entry": UnitEntry(**facts["entry"])})
+        facts, self._chapters = json.loads(trailer)
+        self.facts = PartFacts(**facts)
         if self.facts.key != key:
             raise DamagedPart
+        self._edges = [0]
+        for _, sections in self._chapters:
+            self._edges.append(self._edges[-1] + sum(size for _, size in sections))
+
+    @property
+    def largest_chapter(self) -> int:
+        return max(stop - start for start, stop in zip(self._edges, self._edges[1:], strict=False))
 
     def check(self) -> None:
-        crc = 0
         with self.path.open("rb") as file:
-            for start in range(0, self.size, _READ_BYTES):
-                crc = crc32(file.read(min(_READ_BYTES, self.size - start)), crc)
-        if crc != self._crc:
-            raise DamagedPart
+            for (expected, _), stop in zip(self._chapters, self._edges[1:], strict=True):
+                digest = xxhash.xxh3_128()
+                while data := file.read(min(_READ_BYTES, stop - file.tell())):
+                    digest.update(data)
+                if digest.hexdigest() != expected:
+                    raise DamagedPart
 
-    def read(self, buffer: bytearray) -> defaultdict[str, list[memoryview]]:
-        """All sections, checked, as views of a buffer of at least `size` bytes."""
-        data = memoryview(buffer)[: self.size]
-        with self.path.open("rb") as file:
-            if file.readinto(data) != self.size or crc32(data) != self._crc:
-                raise DamagedPart
-        sections: defaultdict[str, list[memoryview]] = defaultdict(list)
-        for name, places in self._sections.items():
-            sections[name] = [data[start : start + size] for start, size in places]
+    def read(self, chapter: int, buffer: bytearray) -> Sections:
+        """A chapter's sections, checked, as views of a buffer that is large enough."""
+        chapter %= len(self._chapters)
+        (expected, listed), (start, stop) = self._chapters[chapter], self._edges[chapter:][:2]
+        data = memoryview(buffer)[: stop - start]
+        try:
+            with self.path.open("rb") as file:
+                file.seek(start)
+                is_whole = file.readinto(data) == len(data)
+        except FileNotFoundError as error:
+            raise DamagedPart from error
+        if not is_whole or xxhash.xxh3_128_hexdigest(data) != expected:
+            raise DamagedPart
+        sections: Sections = defaultdict(list)
+        at = 0
+        for name, size in listed:
+            sections[name].append(data[at : (at := at + size)])
         return sections
 
 

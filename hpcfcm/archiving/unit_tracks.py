@@ -1,6 +1,6 @@
-"""From a codec's tracks, which count residues, to the archive's, which count positions."""
+"""A unit's tracks as the archive stores them, and what they say each record cost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -10,38 +10,41 @@ from hpcfcm.archive.chunks import ChunkPacker, deflate
 from hpcfcm.archive.schema import RUN_LENGTHS, RUN_MODELS
 from hpcfcm.archiving.parts import PartWriter
 from hpcfcm.arrays import Array, Bytes
-from hpcfcm.codecs.base import NO_VALUE, Tracks
-from hpcfcm.fasta.layout import OpenFrame, Parted, read_frames
+from hpcfcm.codecs.base import NO_VALUE
 
 _SLICE = 1 << 19  # positions handled at once, which bounds the arrays made on the way
 
 
 class TrackPacker:
-    """Adds a unit's profile chunks and model runs to its part."""
+    """Adds a passage's profile chunks and model runs to its unit's part."""
 
     def __init__(self, part: PartWriter, edges: Array, first_position: int, bin_size: int) -> None:
         self._part, self._edges, self._bin = part, edges, bin_size
-        self._origins = edges[:-1].copy()  # where each piece's record starts
+        self._origins = edges[:-1].copy()  # where each entry's record starts
         self._origins[0] -= first_position
         self._packers = {
             track: ChunkPacker(track, partial(part.add, track.path), first_position // bin_size)
             for track in schema.profile_tracks(bin_size)
         }
-        self.runs = np.zeros(len(edges) - 1, np.int64)  # for each piece
+        self.runs = np.zeros(len(edges) - 1, np.int64)  # for each entry
 
-    def pack(self, parted: Parted, tracks: Tracks, block: int) -> None:
-        for start, steps, models in _slices(parted, tracks, block):
-            if self._bin == 1:
-                self._packers[schema.PROFILE_STEPS].add(steps)
-            else:
-                self._add_bins(start, steps)
-            self._add_runs(start, models)
+    def pack(self, frames: Iterable[tuple[Bytes, Bytes]]) -> None:
+        """Take the steps and the models of all positions, in order."""
+        start = 0
+        for steps, models in frames:
+            for at in range(0, len(steps), _SLICE):
+                if self._bin == 1:
+                    self._packers[schema.PROFILE_STEPS].add(steps[at : at + _SLICE])
+                else:
+                    self._add_bins(start + at, steps[at : at + _SLICE])
+                self._add_runs(start + at, models[at : at + _SLICE])
+            start += len(steps)
         for packer in self._packers.values():
             packer.finish()
 
     @property
     def bins(self) -> Array:
-        """How many values of the profile each piece has."""
+        """How many values of the profile each entry has."""
         first = (self._edges[:-1] - self._origins) // self._bin
         return (-((self._origins - self._edges[1:]) // self._bin) - first) * self._filled
 
@@ -53,16 +56,16 @@ class TrackPacker:
     def _filled(self) -> Array:
         return self._edges[1:] > self._edges[:-1]
 
-    def _pieces(self, start: int, size: int) -> tuple[Array, Array, Array]:
-        """The pieces with positions in a slice, and where in it they start and stop."""
+    def _entries(self, start: int, size: int) -> tuple[Array, Array, Array]:
+        """The entries with positions in a slice, and where in it they start and stop."""
         first, last = self._edges.searchsorted([start, start + size - 1], "right") - 1
         cuts = np.clip(self._edges[first : last + 2] - start, 0, size)
         present = np.flatnonzero(cuts[1:] > cuts[:-1])
         return present + first, cuts[present], cuts[present + 1]
 
     def _add_bins(self, start: int, steps: Bytes) -> None:
-        pieces, starts, stops = self._pieces(start, len(steps))
-        into_bin = (start + starts - self._origins[pieces]) % self._bin
+        entries, starts, stops = self._entries(start, len(steps))
+        into_bin = (start + starts - self._origins[entries]) % self._bin
         counts = -((starts - into_bin - stops) // self._bin)
         ranks = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         cuts = np.maximum(np.repeat(starts - into_bin, counts) + ranks * self._bin, 0)
@@ -72,28 +75,19 @@ class TrackPacker:
             packer.add(np.add.reduceat(values, cuts, dtype=np.uint32), overlap=overlap)
 
     def _add_runs(self, start: int, models: Bytes) -> None:
-        pieces, starts, stops = self._pieces(start, len(models))
+        entries, starts, stops = self._entries(start, len(models))
         begins = np.empty(len(models), bool)
         np.not_equal(models[1:], models[:-1], out=begins[1:])
         begins[starts] = True
         firsts = np.flatnonzero(begins)
-        self.runs[pieces] += firsts.searchsorted(stops) - firsts.searchsorted(starts)
+        self.runs[entries] += firsts.searchsorted(stops) - firsts.searchsorted(starts)
         lengths = np.diff(firsts, append=len(models)).astype(RUN_LENGTHS.dtype)
         self._part.add(RUN_LENGTHS.path, deflate(lengths))
         self._part.add(RUN_MODELS.path, deflate(models[firsts]))
 
 
-def _slices(parted: Parted, tracks: Tracks, block: int) -> Iterator[tuple[int, Bytes, Bytes]]:
-    for frame in read_frames(parted.layout):
-        opened = OpenFrame(frame)
-        steps = opened.place(tracks.profile, NO_VALUE)
-        models = opened.place(tracks.models, NO_VALUE, block)
-        for at in range(0, len(steps), _SLICE):
-            yield frame.positions.start + at, steps[at : at + _SLICE], models[at : at + _SLICE]
-
-
 def share_bits(profile: Bytes, edges: Array, stream_bytes: int) -> Array:
-    """Share out the stream's real bits among the pieces, in proportion to their profiles."""
+    """Share out the stream's real bits among the entries, in proportion to their profiles."""
     if np.count_nonzero(np.diff(edges)) <= 1:
         before = edges.astype(np.float64)
     else:
@@ -115,7 +109,7 @@ def _sums_before(values: Bytes, edges: Array) -> Array:
 
 
 def count_blocks(choices: Bytes, edges: Array, block: int, models: int) -> Array:
-    """For each piece, how many of the blocks that it touches each model won."""
+    """For each entry, how many of the blocks that it touches each model won."""
     first, last = edges[:-1] // block, -(-edges[1:] // block)
     last = np.where(edges[1:] > edges[:-1], last, first)
     counts = np.zeros((len(first), models), np.uint32)

@@ -4,42 +4,67 @@ from pathlib import Path
 import click
 
 from hpcfcm.cli.messages import say
-from hpcfcm.cli.options import PATH, REPORTER, archive_argument, force_option, jobs_option
+from hpcfcm.cli.options import (
+    REPORTER,
+    archive_argument,
+    choose_files,
+    files_argument,
+    force_option,
+    jobs_option,
+)
 from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
 @click.command("extract")
 @archive_argument
-@click.argument("names", nargs=-1, metavar="[FILE]...")
-@click.option("--output", "-o", type=PATH, metavar="DIR", help="The folder.  [default: .]")
+@files_argument
+@click.option("--output", "-o", metavar="DIR", help="The folder, or - for --stdout.  [default: .]")
 @click.option("--stdout", "-c", is_flag=True, help="Write to standard output instead.")
-@click.option("--fai", is_flag=True, help="Write a .fai index beside each file.")
+@click.option(
+    "--compress",
+    type=click.Choice(["bgzip", "zstd"]),
+    help="Write sequence files as .gz or .zst.",
+)
+@click.option("--fai", is_flag=True, help="Write a .fai index, and for bgzip a .gzi, beside each.")
 @force_option
 @jobs_option
 def command(
     archive: Path,
     names: tuple[str, ...],
-    output: Path | None,
+    files_from: Path | None,
+    output: str | None,
     stdout: bool,
+    compress: str | None,
     fai: bool,
     force: bool,
     jobs: int | None,
 ) -> None:
-    """Restore all files, or the named ones, byte for byte."""
+    """Restore all files, or the chosen ones, byte for byte.
+
+    A FILE is a stored name, a folder, the end of a path, a sample's name without its suffixes, or
+    a pattern such as '*.faa'.
+    """
+    if output == "-":
+        stdout, output = True, None
     if stdout and (output or fai):
         raise click.UsageError("--stdout goes with neither -o nor --fai")
+    import numpy as np
+
     from hpcfcm.archive.reader import Reader
 
-    runner, folder = choose_runner(jobs), output or Path()
+    runner, folder = choose_runner(jobs), Path(output or "")
     with Reader(archive, salvage=True) as reader:
-        files = list(dict.fromkeys(map(reader.find_file, names))) or reader.files
-        runner.expect("hpcfcm.restoring.restore", sum(len(file.units) for file in files))
-        from hpcfcm.restoring.extract import extract_to_folder, extract_to_stream
-
+        chosen = choose_files(reader, names, files_from)
+        runner.expect("hpcfcm.restoring.writing", len(reader.units_of(np.array(chosen.files, int))))
         if stdout:
-            extract_to_stream(reader, files, sys.stdout.buffer, runner, REPORTER)
-        else:
-            paths = extract_to_folder(reader, files, folder, runner, REPORTER, force=force, fai=fai)
-            what = paths[0] if len(paths) == 1 else f"{counted(len(paths), 'file')} into {folder}"
-            say(f"restored {what}; all checksums match")
+            from hpcfcm.restoring.streaming import extract_to_stream
+
+            extract_to_stream(reader, chosen.files, sys.stdout.buffer, runner, REPORTER, compress)
+            return
+        from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
+
+        options = ExtractOptions(force, fai, compress, [files_from] if files_from else [])
+        written = extract_to_folder(reader, chosen, folder, options, runner, REPORTER)
+    many = f"{counted(len(written), 'file')} into {folder}"
+    say(f"restored {folder / written[0] if len(written) == 1 else many}; all checksums match")

@@ -4,7 +4,7 @@ import click
 
 from hpcfcm.cli.messages import say, warn
 from hpcfcm.cli.options import REPORTER, archive_argument, force_option
-from hpcfcm.cli.report import fail_if_skipped, summary_lines
+from hpcfcm.cli.report import fail_if_skipped, report_archive
 
 
 @click.command("gather")
@@ -12,17 +12,13 @@ from hpcfcm.cli.report import fail_if_skipped, summary_lines
 @force_option
 def command(archive: Path, force: bool) -> None:
     """Join the finished tasks into the archive."""
-    from hpcfcm.archive.reader import Reader
-    from hpcfcm.archive.summary import summarise
     from hpcfcm.archiving.array import gather_tasks, is_gathered
 
     if is_gathered(archive):
         say(f"{archive}: already gathered; nothing to do")
         return
     plan = gather_tasks(archive, REPORTER, force=force)
-    with Reader(archive) as reader:
-        for line in summary_lines(archive, summarise(reader)):
-            say(line)
+    report_archive(archive, plan.left_out)
     for refusal in plan.skipped:
         warn(f"skipped {refusal}")
     fail_if_skipped(archive, plan.skipped)

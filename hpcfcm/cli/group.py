@@ -7,7 +7,7 @@ import click
 from hpcfcm.version import VERSION
 
 _COMMANDS = (
-    *("run", "extract", "verify", "info"),
+    *("run", "add", "extract", "verify", "list", "info"),
     *("get", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
     *("repeats", "simulate"),
@@ -28,8 +28,8 @@ def group() -> None:
     """Archive genomes losslessly, and profile their information content.
 
     \b
-      hpcfcm run genome.fa.gz -o genome.h5
-      mpirun -n 64 hpcfcm run genomes/ -o genomes.h5
+      hpcfcm run genomes/ -o genomes.h5 --codec pan    # keep a collection
+      hpcfcm extract genomes.h5 -o restored/
+      mpirun -n 64 hpcfcm run genome.fa.gz -o genome.h5    # profile a genome
       hpcfcm plot genome.h5 -o genome.png
-      hpcfcm extract genome.h5 -o restored/
     """

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hpcfcm.cli.messages import show_progress, warn
 from hpcfcm.errors import UsageError
+from hpcfcm.files import refuse_to_replace_input
 from hpcfcm.runners.runner import Reporter
-from hpcfcm.text import parse_size
+from hpcfcm.text import decode_name, parse_size
+
+if TYPE_CHECKING:
+    from hpcfcm.archive.reader import Reader
+    from hpcfcm.archive.selection import Selection
 
 PATH = click.Path(path_type=Path, readable=False)
 REPORTER = Reporter(show_progress, warn)
@@ -37,7 +42,24 @@ BIN = _Count(10_000_000)
 
 archive_argument = click.argument("archive", type=PATH)
 force_option = click.option("--force", "-f", is_flag=True, help="Replace what already exists.")
-file_option = click.option("--file", metavar="NAME", help="Look in this archived file only.")
+file_option = click.option(
+    "--file",
+    "files",
+    multiple=True,
+    metavar="FILE",
+    help="Look only in this file, sample, folder or pattern; may be repeated.",
+)
+files_from_option = click.option(
+    "--files-from", type=PATH, metavar="LIST", help="More FILEs, one a line; - is standard input."
+)
+inputs_argument = click.argument("inputs", nargs=-1, metavar="INPUT...")
+manifest_option = click.option(
+    "--manifest", type=PATH, help="A file that lists more inputs, one a line."
+)
+verify_option = click.option("--verify", is_flag=True, help="Decode each unit before accepting it.")
+keep_going_option = click.option(
+    "--keep-going", is_flag=True, help="Leave out bad inputs, and then exit with 1."
+)
 jobs_option = click.option(
     "--jobs",
     "-j",
@@ -55,18 +77,18 @@ def _text(name: str, metavar: str, text: str, default: str | None = None) -> Cal
 
 
 _ARCHIVING = (
-    click.argument("inputs", nargs=-1, metavar="INPUT..."),
+    inputs_argument,
     click.option("--output", "-o", type=PATH, help="The archive.  [default: the input's name.h5]"),
-    click.option("--manifest", type=PATH, help="A file that lists more inputs, one a line."),
+    manifest_option,
     click.option(
         "--codec",
-        type=click.Choice(["fcm", "mix", "seed", "cp"]),
+        type=click.Choice(["fcm", "mix", "pan", "seed", "cp"]),
         default="fcm",
         show_default=True,
-        help="fcm is the fastest and mix the smallest.",
+        help="pan is the smallest for a collection, mix for one genome; fcm profiles fastest.",
     ),
     click.option(
-        "--level", type=click.IntRange(1, 3), help="mix: faster or smaller.  [default: 2]"
+        "--level", type=click.IntRange(1, 3), help="mix, pan: faster or smaller.  [default: 2]"
     ),
     _text("--orders", "2,4,...|best", "fcm, cp: the orders that compete, or the best single one."),
     _text("--alpha", "A[,A...]", "fcm: the estimator's α, for all orders or for each."),
@@ -77,15 +99,19 @@ _ARCHIVING = (
     click.option(
         "--alphabet", type=click.Choice(["dna", "protein"]), help="[default: told by content]"
     ),
-    _text("--memory", "SIZE", "The most that a rank's hash tables take.", "1G"),
-    _text("--unit-size", "SIZE", "Longer records are split evenly.", "64M"),
+    _text("--memory", "SIZE", "The most that a rank's tables take.", "1G"),
+    _text("--unit-size", "SIZE", "The most residues in a unit.  [default: 64M; for pan, by level]"),
     _text(
         "--pack-below", "SIZE", "Shorter records share units.  [default: 100k for fcm, else all]"
     ),
-    _text("--profile", "base|N|none", "Store it for each base, in bins of N, or not.", "base"),
+    _text(
+        "--profile",
+        "base|N|none",
+        "Store it for each base, in bins of N, or not.  [default: base; for pan, none]",
+    ),
     click.option("--regions", multiple=True, metavar="REGION", help="Only this; may be repeated."),
-    click.option("--verify", is_flag=True, help="Decode each unit before accepting it."),
-    click.option("--keep-going", is_flag=True, help="Leave out bad inputs, and then exit with 1."),
+    verify_option,
+    keep_going_option,
     force_option,
 )
 
@@ -103,12 +129,45 @@ def read_archiving_options(
     no_inverted_repeats: bool,
     **given: Any,
 ) -> tuple[list[str], Path, Any]:
-    """The inputs, the archive and the pipeline's Options."""
-    from hpcfcm.archiving.inputs import default_archive, read_manifest
+    """The inputs, the archive and the Options."""
+    from hpcfcm.archiving.inputs import default_archive
     from hpcfcm.archiving.options import Options
 
     options = Options.parse(inverted_repeats=not no_inverted_repeats, **given)
+    if str(output) == "-":
+        raise UsageError("an archive cannot go to standard output; name a file with -o")
+    paths = read_inputs(inputs, manifest)
+    archive = output or default_archive(paths)
+    if manifest:
+        refuse_to_replace_input(archive, manifest)
+    return paths, archive, options
+
+
+def read_inputs(inputs: Sequence[str], manifest: Path | None) -> list[str]:
+    from hpcfcm.archiving.inputs import read_manifest
+
     paths = [*inputs, *(read_manifest(manifest) if manifest else ())]
     if not paths:
         raise UsageError(f"{manifest}: lists no input" if manifest else "give at least one INPUT")
-    return paths, output or default_archive(paths), options
+    if str(manifest) == "-" and "-" in paths:
+        raise UsageError("standard input cannot be both the manifest and an input")
+    return paths
+
+
+def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
+    return click.argument("names", nargs=-1, metavar="[FILE]...")(files_from_option(command))
+
+
+def choose_files(reader: "Reader", names: Sequence[str], listed: Path | None = None) -> "Selection":
+    """Everything, unless something is named."""
+    texts = list(names)
+    if listed:
+        from hpcfcm.sources.source import read_lines
+
+        lines = [decode_name(line) for line in read_lines(listed) if line.strip()]
+        if not lines:
+            raise UsageError(f"{listed}: lists no file")
+        # So the output of `list` serves as it is, and so does a list with blanks at the ends.
+        known = set(reader.names)
+        texts += [line if line in known else line.partition("\t")[0].strip() for line in lines]
+    return reader.selector.select(texts) if texts else reader.selector.everything()

@@ -25,7 +25,7 @@ def command(tasks: int, jobs: int | None, force: bool, **given: Any) -> None:
     from hpcfcm.archiving.array import write_plan
 
     plan = write_plan(inputs, archive, options, tasks, choose_runner(jobs), REPORTER, force=force)
-    units = counted(sum(len(units) for _, units in plan.files), "unit")
+    units = counted(plan.unit_count, "unit")
     say(
         f"{archive}: planned {counted(len(plan.files), 'file')} in {units}; run `hpcfcm task` with "
         f"--array=0-{tasks - 1} --mem={-(-options.rank_memory >> 20)}M, and then `hpcfcm gather`"

@@ -1,35 +1,47 @@
 """An archive's summary as text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from hpcfcm.cli.messages import say
 from hpcfcm.errors import HpcfcmError
+from hpcfcm.runners.runner import Runner, own_peak_memory
 from hpcfcm.text import counted, format_bytes
 
+if TYPE_CHECKING:
+    from hpcfcm.archive.reader import Reader
+    from hpcfcm.archiving.create import Created
 
-def noun_of(files: Sequence[Mapping[str, Any]]) -> str:
-    return "base" if all(file["alphabet"] == "dna" for file in files) else "residue"
+
+def noun_of(reader: "Reader") -> str:
+    return "residue" if _count_files(reader, "protein") else "base"
 
 
-def summary_lines(archive: Path, summary: Mapping[str, Any]) -> Iterator[str]:
-    noun = noun_of(summary["files"])
+def summary_lines(archive: Path, reader: "Reader") -> Iterator[str]:
+    from hpcfcm.archive.summary import totals
+
+    summary, noun = totals(reader), noun_of(reader)
     counts = (
-        counted(len(summary["files"]), "file"),
+        counted(summary["file_count"], "file"),
         counted(summary["record_count"], "record"),
         counted(summary["bases"], noun),
         counted(summary["units"], "unit"),
     )
     yield f"{archive}: {', '.join(counts)}"
     codecs = "".join(f", codec {name}" for name in summary["codecs"])
+    rate = f"{summary['bits_per_base']:.4f} bits per {noun}{codecs}"
+    kept_apart = "headers, line ends, case and other letters"
+    if summary["codecs"] == ["pan"]:
+        kept_apart = "headers and line ends"
     parts = [
-        (
-            "streams",
-            summary["stream_bytes"],
-            f"{summary['bits_per_base']:.4f} bits per {noun}{codecs}",
-        ),
-        ("layout", summary["layout_bytes"], "headers, line ends, case and other letters"),
+        ("streams", summary["stream_bytes"], rate),
+        ("layout", summary["layout_bytes"], kept_apart),
     ]
+    if summary["companion_count"]:
+        note = f"{counted(summary['companion_count'], 'file')} other than sequence"
+        parts.append(("companions", summary["companion_bytes"], note))
     if summary["profile"] != "none":
         note = f"per {noun}; --profile 1000 or --profile none makes the archive smaller"
         if summary["profile"] != "base":
@@ -44,6 +56,40 @@ def summary_lines(archive: Path, summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {name:<12}{format_bytes(size):>9}   {note}".rstrip()
 
 
+def report_archive(archive: Path, left_out: int) -> None:
+    from hpcfcm.archive.reader import Reader
+
+    with Reader(archive) as reader:
+        for line in summary_lines(archive, reader):
+            say(line)
+        is_pan = any(codec.get("name") == "pan" for codec in reader.codecs)
+        if _count_files(reader, "dna") > 1 and not is_pan:
+            say("each genome was coded alone; if they are related, --codec pan is far smaller")
+    if left_out:
+        say(left_out_note(left_out))
+
+
+def report_run(archive: Path, created: "Created", runner: Runner, began: float) -> None:
+    report_archive(archive, created.left_out)
+    peak = format_bytes(max(runner.peak_memory, own_peak_memory()))
+    if created.reused_units:
+        say(f"resumed with {counted(created.reused_units, 'unit')} already done")
+    workers = counted(runner.workers, runner.worker_noun)
+    steps = ", ".join(f"{step} {seconds:.2f}" for step, seconds in created.seconds.items())
+    say(f"{time.monotonic() - began:.1f} s on {workers} ({steps}); peak memory {peak} a process")
+
+
+def left_out_note(count: int) -> str:
+    return f"left out as hidden or an index (.fai, .gzi): {counted(count, 'file')}"
+
+
 def fail_if_skipped(archive: Path, skipped: Sequence[str]) -> None:
     if skipped:
         raise HpcfcmError(f"{archive}: {counted(len(skipped), 'input')} left out, as named above")
+
+
+def _count_files(reader: "Reader", alphabet: str) -> int:
+    from hpcfcm.alphabet import ALPHABETS
+    from hpcfcm.archive.schema import KINDS
+
+    return int((reader.files["kind"] == KINDS.index(ALPHABETS[alphabet])).sum())

@@ -48,14 +48,15 @@ def command(
     Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
     """
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.archiving.inputs import Input
+    from hpcfcm.archiving.inputs import is_pipe, refuse_to_replace_inputs
     from hpcfcm.runners import slurm
 
     for path in inputs:
-        if Input(path, path).is_pipe:
+        if is_pipe(path):
             raise UsageError(f"{path}: a job cannot read this shell's pipe; save it as a file")
         if not options.keep_going and not os.path.exists(path):
             raise InputError(f"{path}: no such file or directory")
+    refuse_to_replace_inputs(archive, inputs)
     check_target(archive, force=force)
     archive = archive.absolute()
     for_plan = context.params | {"output": archive, "dry_run": False, "inherit": False}

@@ -4,22 +4,39 @@ import click
 
 from hpcfcm.cli.messages import say
 from hpcfcm.cli.options import REPORTER, archive_argument, jobs_option
+from hpcfcm.cli.report import left_out_note
 from hpcfcm.runners.launcher import choose_runner
 from hpcfcm.text import counted
 
 
 @click.command("verify")
 @archive_argument
+@click.option(
+    "--against",
+    is_flag=True,
+    help="Also compare the INPUTs that follow with what the archive restores.",
+)
+@click.argument("inputs", nargs=-1, metavar="[--against INPUT...]")
 @jobs_option
-def command(archive: Path, jobs: int | None) -> None:
-    """Decode everything and check it, writing nothing."""
+def command(archive: Path, against: bool, inputs: tuple[str, ...], jobs: int | None) -> None:
+    """Decode everything and check it, writing nothing.
+
+    Run it with --against before deleting the originals: it names each that differs or is missing
+    from the archive.
+    """
+    if against != bool(inputs):
+        raise click.UsageError("--against takes one or more INPUTs")
     from hpcfcm.archive.reader import Reader
 
     runner = choose_runner(jobs)
     with Reader(archive, salvage=True) as reader:
-        runner.expect("hpcfcm.restoring.restore", reader.unit_count)
-        from hpcfcm.restoring.verify import verify_archive
+        runner.expect("hpcfcm.restoring.verify", reader.unit_count)
+        from hpcfcm.archiving.comparing import verify_archive
 
-        verify_archive(reader, runner, REPORTER)
+        compared = verify_archive(reader, inputs, runner, REPORTER)
         contents = f"{counted(len(reader.files), 'file')} in {counted(reader.unit_count, 'unit')}"
     say(f"{archive}: OK; {contents} decoded, and all checksums match")
+    if inputs:
+        say(f"it restores {counted(compared.inputs, 'input file')} byte for byte")
+    if compared.left_out:
+        say(left_out_note(compared.left_out))

@@ -1,11 +1,11 @@
 """Every codec version that an archive may name, and the way to and from its description."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib import import_module
 from typing import Any
 
-from hpcfcm.alphabet import Alphabet
+from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.codecs.base import Codec, CodecOptions, require
 from hpcfcm.errors import UsageError
 
@@ -14,6 +14,7 @@ _CODECS = {
     ("fcm", "dna", 1): "dna.fcm.codec:Fcm",
     ("mix", "dna", 1): "dna.mix.codec:Mix",
     ("seed", "dna", 1): "dna.seed.codec:SeedCodec",
+    ("pan", "dna", 1): "dna.pan.codec:Pan",
     ("fcm", "protein", 1): "protein.fcm.codec:ProteinFcm",
     ("mix", "protein", 1): "protein.mix.codec:ProteinMix",
     ("cp", "protein", 1): "protein.cp.codec:Cp",
@@ -29,8 +30,13 @@ def alphabets_of(name: str) -> set[str]:
     return {key[1] for key in _CODECS if key[0] == name}
 
 
-def configure(options: CodecOptions, alphabet: Alphabet, length: int) -> Codec:
-    """The newest version of the chosen codec, set up for `length` residues."""
+def configure(options: CodecOptions, alphabet: Alphabet, length: int) -> Any:
+    """The newest version of the chosen codec, set up for `length` residues.
+
+    All are a Codec but `pan`, which takes letters as they come and leaves protein to `mix`.
+    """
+    if options.codec == "pan" and alphabet != DNA:
+        options = replace(options, codec="mix")
     versions = [key for key in _CODECS if key[:2] == (options.codec, alphabet.name)]
     if not versions:
         others = ", ".join(sorted({key[0] for key in _CODECS if key[1] == alphabet.name}))
@@ -45,7 +51,7 @@ def configure(options: CodecOptions, alphabet: Alphabet, length: int) -> Codec:
     return codec_class.configure(options, length)
 
 
-def describe(codec: Codec) -> dict[str, Any]:
+def describe(codec: Any) -> dict[str, Any]:
     return {
         "name": codec.name,
         "alphabet": codec.alphabet.name,
@@ -54,7 +60,7 @@ def describe(codec: Codec) -> dict[str, Any]:
     }
 
 
-def restore(description: Mapping[str, Any]) -> Codec:
+def restore(description: Mapping[str, Any]) -> Any:
     """Rebuild a codec from untrusted JSON, or raise ValueError."""
     try:
         key = (description["name"], description["alphabet"], description["version"])

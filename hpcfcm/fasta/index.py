@@ -12,18 +12,10 @@ import numpy as np
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.fasta.line_widths import LineWidths, Unindexable
 from hpcfcm.fasta.survey import Survey
-from hpcfcm.files import new_file
 from hpcfcm.text import decode_name
 
 _READ_BYTES = 1 << 20
 _TEXT_AFTER_RETURN = re.compile(rb"\r[^!-~]*[!-~]")
-
-
-def write_index(fasta: Path, index: Path, *, force: bool) -> None:
-    with fasta.open("rb") as stream:
-        text = fai_text(stream, str(fasta))
-    with new_file(index, force=force, durable=False) as partial:
-        partial.write_bytes(text)
 
 
 def fai_text(stream: BinaryIO, shown: str) -> bytes:

@@ -1,125 +1,176 @@
-"""A unit's bytes as residues plus a *layout*, which holds all else in independent frames."""
+"""A unit's *layout*: all that its bytes hold beside what its codec codes. Loads no numba.
 
-import struct
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+It is a row of *sheets*. Each packs the columns of as many frames as are comfortable to hold, so
+that small files share them and no input makes them huge.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcfcm.alphabet import Alphabet
-from hpcfcm.arrays import Array, Bytes
+from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
 from hpcfcm.codecs.base import require
-from hpcfcm.fasta.columns import pack_columns, unpack_columns
-from hpcfcm.fasta.lines import Lines, join_lines, lines_fit, split_lines
-from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor, names_at, scan_block
-from hpcfcm.fasta.spelling import Spelling, join_spelling, spelling_fits, split_spelling, spread
+from hpcfcm.codecs.columns import (
+    Texts,
+    pack_bytes,
+    pack_numbers,
+    pack_texts,
+    unpack_bytes,
+    unpack_numbers,
+    unpack_texts,
+)
+from hpcfcm.fields import join_fields, split_fields
 
-FRAME_BYTES = 1 << 22  # the format's limit on the original bytes of a frame
-_FRAME = struct.Struct("<4I")  # original bytes, positions, residues, packed bytes
-_LINES_TYPES = (np.uint32, np.uint32, np.uint32, np.uint8)
-_SPELLING_TYPES = (np.uint32, np.uint32, np.uint32, np.uint32, np.uint8)
-
-
-@dataclass(frozen=True)
-class Parted:
-    """A unit is cut into *pieces* at its headers. The first has no header, and may be empty."""
-
-    residues: Bytes
-    layout: bytes
-    names: bytes  # of all pieces but the first, each ended by LF
-    position_edges: Array  # where each piece starts, and the last one ends
-    residue_edges: Array
+_FULL_SHEET = 1 << 23  # bytes of text and shapes, and numbers
+_MAX_SHEET = 1 << 26  # a sheet that is nearly full, and the fullest frame
+_NUMBER_COLUMNS = 4  # of a spelling, which ends with a column of letters
+NO_SPELLING: list[Array] = [np.zeros(0, np.uint32)] * _NUMBER_COLUMNS + [np.zeros(0, np.uint8)]
 
 
-def part_unit(
-    blocks: Iterable[tuple[bytearray, int]], alphabet: Alphabet, title_bytes: int, count: int
-) -> Parted:
-    """Each block comes with its size, and goes on beyond that for names that cross its end.
-
-    Raises ValueError unless the blocks hold `count` residues.
-    """
-    residues, cursor = np.empty(count, np.uint8), Cursor()
-    frames, names, edges = [], [], [np.zeros((1, 2), np.int64)]
-    for data, size in blocks:
-        block = np.frombuffer(data, np.uint8, size)
-        scanned = scan_block(block, cursor, alphabet, title_bytes)
-        first, last = cursor.residues, scanned.cursor.residues
-        require(last <= count, "too many residues")
-        letters, lines = split_lines(block, scanned.texts)
-        packed = pack_columns((*lines, *split_spelling(letters, alphabet, residues[first:last])))
-        frames += [_FRAME.pack(size, len(letters), last - first, len(packed)), packed]
-        names.append(b"\n".join([*names_at(data, scanned.headers[:, START]), b""]))
-        edges.append(scanned.headers[:, [POSITIONS, RESIDUES]])
-        cursor = scanned.cursor
-    require(cursor.residues == count, "too few residues")
-    position_edges, residue_edges = np.concatenate([*edges, [(cursor.positions, count)]]).T
-    return Parted(residues, b"".join(frames), b"".join(names), position_edges, residue_edges)
+class FrameLayout(NamedTuple):
+    lengths: Array  # for each header, the positions that follow it in its segment
+    headers: Texts
+    shapes: Bytes
+    spelling: Sequence[Array] = NO_SPELLING
 
 
-@dataclass(frozen=True)
-class Frame:
-    size: int
-    positions: range  # within the unit
-    residues: range
-    packed: memoryview
+class _Sheet(NamedTuple):
+    frames: Array
+    lengths: memoryview
+    headers: memoryview
+    counts: memoryview
+    shapes: memoryview
+    spelling: list[memoryview]
 
 
-class OpenFrame:
-    """A frame with its columns unpacked and checked."""
-
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-        self._count = len(frame.positions)
-        columns = list(unpack_columns(frame.packed, _LINES_TYPES + _SPELLING_TYPES, frame.size + 1))
-        self._lines = Lines(*columns[: len(_LINES_TYPES)])
-        self._spelling = Spelling(*columns[len(_LINES_TYPES) :])
-        require(lines_fit(self._lines, self._count, frame.size), "its lines do not add up")
-        fits = spelling_fits(self._spelling, self._count, len(frame.residues))
-        require(fits, "its letters do not add up")
-
-    def letters(self, unit_residues: Bytes, alphabet: Alphabet) -> Bytes:
-        return join_spelling(self._own(unit_residues), alphabet, self._spelling, self._count)
-
-    def original(self, unit_residues: Bytes, alphabet: Alphabet) -> Bytes:
-        return join_lines(self.letters(unit_residues, alphabet), self._lines, self.frame.size)
-
-    def place(self, unit_values: Bytes, filler: int, block: int = 1) -> Bytes:
-        """A value for each of the frame's positions, from one for each `block` of residues."""
-        if block == 1:
-            values = self._own(unit_values)
-        else:
-            first, last = self.frame.residues.start, self.frame.residues.stop
-            blocks = unit_values[first // block : -(-last // block), None]
-            repeated = np.empty((len(blocks), block), np.uint8)
-            repeated[:] = blocks
-            values = repeated.reshape(-1)[first % block :][: last - first]
-        return spread(values, self._spelling, self._count, filler)
-
-    def residues_before(self, position: int) -> int:
-        return self.frame.residues.start + int(
-            np.count_nonzero(self._is_residue[: position - self.frame.positions.start])
-        )
-
-    @cached_property
-    def _is_residue(self) -> Bytes:
-        return spread(np.ones(len(self.frame.residues), np.uint8), self._spelling, self._count, 0)
-
-    def _own(self, unit_values: Bytes) -> Bytes:
-        return unit_values[self.frame.residues.start : self.frame.residues.stop]
+def join_texts(texts: Sequence[Texts]) -> Texts:
+    return Texts(*(np.concatenate(column) for column in zip(*texts, strict=True)))
 
 
-def read_frames(layout: bytes) -> Iterator[Frame]:
-    """Raises ValueError if the bytes are not a row of frames."""
-    at = position = residue = 0
-    while at < len(layout):
-        require(at + _FRAME.size <= len(layout), "a frame is cut short")
-        size, positions, residues, packed = _FRAME.unpack_from(layout, at)
-        require(residues <= positions <= size <= FRAME_BYTES, "a frame is too large")
-        at += _FRAME.size + packed
-        yield Frame(
-            size,
-            range(position, position := position + positions),
-            range(residue, residue := residue + residues),
-            memoryview(layout)[at - packed : at],
-        )
+def _is_implied(header_counts: Array) -> Array:
+    """For each header, whether it is a segment's last, whose length the others imply."""
+    implied = np.zeros(header_counts.sum(), bool)
+    implied[header_counts.cumsum()[header_counts > 0] - 1] = True
+    return implied
+
+
+class LayoutWriter:
+    def __init__(self, *, thorough: bool) -> None:
+        self._thorough = thorough
+        self._sheets: list[bytes] = []
+        self._frames: list[FrameLayout] = []
+        self._header_counts: list[Array] = []
+        self._filled = 0
+
+    def add(self, frame: FrameLayout, header_counts: Array) -> None:
+        """`header_counts` has an entry for each of the frame's segments."""
+        self._frames.append(frame)
+        self._header_counts.append(header_counts)
+        self._filled += sum(map(len, (*frame.headers, frame.shapes, *frame.spelling)))
+        if self._filled >= _FULL_SHEET:
+            self._close_sheet()
+
+    def finish(self) -> bytes:
+        if self._frames:
+            self._close_sheet()
+        return join_fields(self._sheets)
+
+    def _close_sheet(self) -> None:
+        frames, thorough = self._frames, self._thorough
+        lengths = np.concatenate([frame.lengths for frame in frames])
+        implied = _is_implied(np.concatenate(self._header_counts))
+        counts = [[len(f.shapes), *map(len, f.spelling[:3])] for f in frames]
+        *runs, letters = map(np.concatenate, zip(*(f.spelling for f in frames), strict=True))
+        fields = [
+            pack_numbers(np.array([len(frames)]), thorough=False),
+            pack_numbers(lengths[~implied], thorough=thorough),
+            pack_texts(join_texts([f.headers for f in frames]), thorough=thorough, hints=lengths),
+            pack_numbers(np.array(counts).T.ravel(), thorough=thorough),
+            pack_bytes(b"".join(frame.shapes.data for frame in frames), thorough=thorough),
+            *(pack_numbers(column.astype(np.int64), thorough=thorough) for column in runs),
+            pack_bytes(letters.tobytes(), thorough=thorough),
+        ]
+        self._sheets.append(join_fields(fields))
+        self._frames, self._header_counts, self._filled = [], [], 0
+
+
+class Layout:
+    """Raises ValueError wherever the bytes do not suit the unit's segments."""
+
+    def __init__(self, data: bytes, segments: Array, frame_edges: Array) -> None:
+        self._segments, self._frame_edges = segments, frame_edges
+        self._sheets: list[_Sheet] = []
+        first = 0
+        for sheet in split_fields(data):
+            count, lengths, headers, counts, shapes, *spelling = split_fields(sheet, 10)
+            last = first + int(unpack_numbers(count, 1)[0])
+            require(first < last < len(frame_edges), "its layout has too many frames")
+            frames = np.arange(first, first := last)
+            self._sheets.append(_Sheet(frames, lengths, headers, counts, shapes, spelling))
+        require(first == len(frame_edges) - 1, "its layout has too few frames")
+        self._opened: dict[int, FrameLayout] = {}
+
+    def lengths(self) -> Array:
+        """For each header of the unit, the positions that follow it in its segment."""
+        return np.concatenate([self._lengths(sheet) for sheet in self._sheets])
+
+    def headers(self) -> Iterator[Texts]:
+        return (self._headers(sheet, self._lengths(sheet)) for sheet in self._sheets)
+
+    def frame(self, index: int) -> FrameLayout:
+        if index not in self._opened:
+            sheet = next(sheet for sheet in self._sheets if index <= sheet.frames[-1])
+            self._opened = dict(zip(sheet.frames.tolist(), self._open(sheet), strict=True))
+        return self._opened[index]
+
+    def _segments_of(self, sheet: _Sheet) -> Array:
+        first, last = self._frame_edges[[sheet.frames[0], sheet.frames[-1] + 1]]
+        return self._segments[first:last]
+
+    def _lengths(self, sheet: _Sheet) -> Array:
+        segments = self._segments_of(sheet)
+        counts = segments["headers"]
+        implied = _is_implied(counts)
+        lengths = np.zeros(len(implied), np.int64)
+        lengths[~implied] = unpack_numbers(sheet.lengths, int((~implied).sum()))
+        most = np.repeat(segments["positions"], counts)
+        require(bool(((lengths >= 0) & (lengths <= most)).all()), "a length is absurd")
+        rest = segments["positions"] - segments["lead"] - sums_between(lengths, edges_of(counts))
+        require(bool((rest >= 0).all()), "its lengths do not add up")
+        lengths[implied] = rest[counts > 0]
+        return lengths
+
+    def _headers(self, sheet: _Sheet, lengths: Array) -> Texts:
+        limit = min(int(self._segments_of(sheet)["size"].sum()), _MAX_SHEET)
+        return unpack_texts(sheet.headers, len(lengths), limit, hints=lengths)
+
+    def _open(self, sheet: _Sheet) -> Iterator[FrameLayout]:
+        segments, lengths = self._segments_of(sheet), self._lengths(sheet)
+        text, sizes = self._headers(sheet, lengths)
+        counts = unpack_numbers(sheet.counts, 4 * len(sheet.frames)).reshape(4, -1)
+        require(bool(((counts >= 0) & (counts <= _MAX_SHEET)).all()), "a count is absurd")
+        shape_bytes, *totals = counts.sum(axis=1).tolist()
+        require(shape_bytes + sum(totals) <= _MAX_SHEET, "a count is absurd")
+        require(max(totals) <= segments["positions"].sum(), "a count is absurd")
+        totals.append(totals[-1])
+        columns = [unpack_numbers(*given) for given in zip(sheet.spelling, totals, strict=False)]
+        require(not any((column >> 32).any() for column in columns), "a run is absurd")
+        columns = [column.astype(np.uint32) for column in columns]
+        columns.append(_exactly(sheet.spelling[-1], totals[-1]))
+        shapes = _exactly(sheet.shapes, shape_bytes)
+        frame_edges = self._frame_edges[sheet.frames[0] : sheet.frames[-1] + 2]
+        header_edges = edges_of(segments["headers"])[frame_edges - frame_edges[0]]
+        whole = (lengths, text, sizes, shapes, *columns)
+        cuts = (header_edges, edges_of(sizes)[header_edges], header_edges)
+        cuts += tuple(edges_of(counts[row]) for row in (0, 1, 2, 3, 3, 3))
+        for starts, stops in pairwise(np.array(cuts).T.tolist()):
+            own = [column[a:b] for column, a, b in zip(whole, starts, stops, strict=True)]
+            yield FrameLayout(own[0], Texts(own[1], own[2]), own[3], own[4:])
+
+
+def _exactly(packed: memoryview, count: int) -> Bytes:
+    data = unpack_bytes(packed, count)
+    require(len(data) == count, "a column has the wrong length")
+    return np.frombuffer(bytearray(data), np.uint8)

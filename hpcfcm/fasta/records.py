@@ -1,13 +1,35 @@
-"""Writing a record as samtools faidx does."""
+"""Records' names, and writing a record as samtools faidx does."""
 
+import re
 from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
 
-from hpcfcm.text import encode_name
+from hpcfcm.arrays import Array, Bytes
+from hpcfcm.text import decode_name, encode_name
 
 _WIDTH = 60
+MAX_NAME_BYTES = 4095  # a longer name is cut for look-up; the header itself is kept whole
+_NAME = re.compile(rb"[ \t\v\f]*+(\S{0,%d}+).*\n" % MAX_NAME_BYTES)
+_COMPLEMENT = bytes.maketrans(b"ACGTUMRWSYKVHDBacgtumrwsykvhdb", b"TGCAAKYWSRMBDHVtgcaakywsrmbdhv")
+
+
+def record_names(headers: Bytes, sizes: Array) -> list[str]:
+    """The first word of each of the headers, which are joined and have no ">"."""
+    lines = np.insert(headers, sizes.cumsum(), ord("\n")).tobytes()
+    if (headers <= ord(" ")).any() or sizes.max(initial=0) > MAX_NAME_BYTES:
+        lines = b"\n".join([*_NAME.findall(lines), b""])
+    return decode_name(lines).split("\n")[:-1]
+
+
+def record_name(text: bytes) -> str:
+    """The same for one header, which other lines may follow."""
+    return decode_name(_NAME.findall(text.replace(b"\r", b"\n") + b"\n")[0])
+
+
+def reverse_complement(letters: bytes) -> bytes:
+    return letters.translate(_COMPLEMENT)[::-1]
 
 
 def write_record(out: BinaryIO, title: str, pieces: Iterable[bytes]) -> None:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -17,6 +18,7 @@ _NUMBER = r"(\d[\d,]{0,30}(?:\.\d+)?(?:[kmg]|e\d{1,2})?)"
 _RANGE = re.compile(rf"{_NUMBER}?(?:-{_NUMBER}?)?", re.IGNORECASE)
 _BRACED = re.compile(r"\{(.*)\}(?::(.*))?", re.DOTALL)
 _SUFFIXES = {"k": "e3", "m": "e6", "g": "e9"}
+_STRAND_COLUMN = 5
 _CHOICES_SHOWN = 5
 _NAMES_COMPARED = 20_000  # keeps a suggestion quick among a million names
 
@@ -27,11 +29,30 @@ class Region(NamedTuple):
     stop: int  # exclusive, and within the record
     title: str  # as the user wrote it
     clipped: bool = False  # it was asked to go past the record's end
+    reverse: bool = False  # a BED line puts it on the minus strand
 
 
-class Bed(NamedTuple):
-    path: str
-    lines: list[bytes]
+class BedLine(NamedTuple):
+    name: str
+    start: int
+    stop: int
+    reverse: bool
+
+
+def read_bed(shown: str, lines: Iterable[bytes]) -> Iterator[BedLine]:
+    for number, line in enumerate(lines, 1):
+        fields = line.split()
+        if not fields or fields[0] in (b"track", b"browser") or fields[0].startswith(b"#"):
+            continue
+        if len(fields) < 3 or not (fields[1].isdigit() and fields[2].isdigit()):
+            raise RegionError(f"{shown}, line {number}: BED needs a name, a start and an end")
+        name, start, stop = decode_name(fields[0]), int(fields[1]), int(fields[2])
+        if stop < start:
+            raise RegionError(f"{shown}, line {number}: the end lies before the start")
+        # Between tabs, a feature's name may hold blanks or be empty.
+        columns = line.split(b"\t") if line.count(b"\t") >= _STRAND_COLUMN else fields
+        strand = b"".join(columns[_STRAND_COLUMN : _STRAND_COLUMN + 1]).strip()
+        yield BedLine(name, start, stop, strand == b"-")
 
 
 class Catalogue:
@@ -42,12 +63,13 @@ class Catalogue:
         where: str,
         names: Sequence[str],
         lengths: Array,
-        rows: range | None = None,
+        rows: Sequence[int] | None = None,
         file_of: Callable[[int], str] | None = None,
     ) -> None:
+        """`names` are those of the ascending `rows`, which index `lengths`."""
         self.where, self.lengths, self._file_of = where, lengths, file_of
         self.rows = range(len(names)) if rows is None else rows
-        self._names = [name or NAMELESS for name in names[self.rows.start : self.rows.stop]]
+        self._names = [name or NAMELESS for name in names]
 
     @cached_property
     def labels(self) -> list[str]:
@@ -70,7 +92,7 @@ class Catalogue:
         return dict(zip(self.labels, self.rows, strict=True))
 
     def label(self, record: int) -> str:
-        return self.labels[record - self.rows.start]
+        return self.labels[bisect_left(self.rows, record)]
 
     def __contains__(self, name: object) -> bool:
         return name in self._row_of
@@ -102,26 +124,22 @@ class Catalogue:
             raise RegionError(f"{text}: positions count from 1, and the end follows the start")
         return self._clip(record, (first or 1) - 1, last, text)
 
-    def resolve_all(
-        self, texts: Iterable[str], warn: Callable[[str], None], bed: Bed | None = None
-    ) -> list[Region]:
-        regions = [*map(self.resolve, texts), *(self._read_bed(*bed) if bed else ())]
+    def resolve_all(self, texts: Iterable[str], warn: Callable[[str], None]) -> list[Region]:
+        regions = list(map(self.resolve, texts))
         for region in regions:
             if region.clipped:
                 warn(self.clip_notice(region))
         return regions
 
-    def _read_bed(self, path: str, lines: list[bytes]) -> Iterator[Region]:
-        for number, line in enumerate(lines, 1):
-            fields = line.split()
-            if not fields or fields[0] in (b"track", b"browser") or fields[0].startswith(b"#"):
-                continue
-            if len(fields) < 3 or not (fields[1].isdigit() and fields[2].isdigit()):
-                raise RegionError(f"{path}, line {number}: BED needs a name, a start and an end")
-            name, start, stop = decode_name(fields[0]), int(fields[1]), int(fields[2])
-            if stop < start:
-                raise RegionError(f"{path}, line {number}: the end lies before the start")
-            yield self._clip(self.find(name), start, stop, f"{name}:{start + 1}-{stop}")
+    def place(self, line: BedLine) -> Region:
+        name, start, stop, reverse = line
+        region = self._clip(self.find(name), start, stop, f"{name}:{start + 1}-{stop}")
+        return region._replace(reverse=reverse)
+
+    def knows(self, asked: str | BedLine) -> bool:
+        """Whether some record has the name in a region."""
+        name = asked.name if isinstance(asked, BedLine) else self._split(asked)[0]
+        return name in self or name in self._names
 
     def clip_notice(self, region: Region) -> str:
         return f"{region.title} runs off the end; stopping at position {region.stop:,}"

@@ -5,7 +5,8 @@ whose first is `;` a comment. Every graphic byte of any other line is a *positio
 samtools. A position that holds a letter of the alphabet, in either case, is a *residue*.
 """
 
-import re
+import string
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ import numpy as np
 from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.jit import i64, inline, kernel, u32, u64
+from hpcfcm.jit.byte_masks import LANES, bytes_among, bytes_between
+from hpcfcm.jit.intrinsics import popcount
 
-MAX_NAME_BYTES = 4096  # a longer name is cut for look-up; the header itself is kept whole
-_NAME = re.compile(rb">[ \t\v\f]*+(\S*+)")
 _LF, _CR, _HEADER, _COMMENT = b"\n\r>;"
-_STRIDE = 256
-_LINE_START, _IN_SEQUENCE, _IN_TEXT = range(3)
+_FIRST_GRAPHIC, _GRAPHICS = 33, 94
+_CASE_BIT, _A, _LETTERS = 0x20, ord("a"), 26
+_LISTED = 6  # DNA has five letters, and protein lacks six
+LINE_START, IN_SEQUENCE, _IN_TEXT = range(3)
 # Columns of Scanned.texts.
 START, STOP, POSITIONS, RESIDUES, IS_HEADER = range(5)
 
@@ -29,7 +32,7 @@ class Cursor(NamedTuple):
     offset: int = 0
     positions: int = 0
     residues: int = 0
-    state: int = _LINE_START
+    state: int = LINE_START
 
 
 class Scanned(NamedTuple):
@@ -43,28 +46,41 @@ class Scanned(NamedTuple):
 
 def scan_block(block: Bytes, cursor: Cursor, alphabet: Alphabet, title_bytes: int) -> Scanned:
     """Scan the bytes that follow `cursor`. The first `title_bytes` of all are text."""
-    letters = alphabet.letters + (b"U" if alphabet == DNA else b"")
-    letter_set = sum(1 << letter - ord("A") for letter in letters)
     texts = np.empty((len(block) // 2 + 3, 5), np.int64)
     title = min(max(title_bytes - cursor.offset, 0), len(block))
-    count, *after = _scan(block, title, letter_set, *cursor[1:], texts)
+    count, *after = _scan(block, title, *_letter_tests(alphabet), *cursor[1:], texts)
     return Scanned(texts[:count], Cursor(cursor.offset + len(block), *after))
 
 
-def names_at(data: bytes | bytearray, starts: Array) -> list[bytes]:
-    """The first word of each header."""
-    matches = (_NAME.match(data, start, start + MAX_NAME_BYTES) for start in starts.tolist())
-    return [match[1] for match in matches if match]
+def find_residues(block: Bytes, texts: Array, alphabet: Alphabet, numbers: Array) -> Array:
+    """The offsets of a scanned block's residues, given by ascending numbers that count from 0."""
+    offsets = np.full(len(numbers), len(block), np.int64)
+    _find_residues(block, texts, _letter_tests(alphabet)[0], numbers, offsets)
+    return offsets
+
+
+@cache
+def _letter_tests(alphabet: Alphabet) -> tuple[int, bool, tuple[int, ...]]:
+    """The letters as a bit set, and as a list of those that are in, or else of those left out."""
+    letters = (alphabet.letters + (b"U" if alphabet == DNA else b"")).lower()
+    inverted = len(letters) > _LISTED
+    listed = string.ascii_lowercase.encode().translate(None, letters) if inverted else letters
+    return sum(1 << letter - _A for letter in letters), inverted, tuple((listed * 2)[:_LISTED])
 
 
 @inline
 def is_graphic(byte: int) -> bool:
-    return u32(u32(byte) - u32(33)) < u32(94)
+    return u32(u32(byte) - u32(_FIRST_GRAPHIC)) < u32(_GRAPHICS)
+
+
+@inline
+def graphic_lanes(block: Bytes, at: int) -> int:
+    return bytes_between(block, at, 0, _FIRST_GRAPHIC, _GRAPHICS)
 
 
 @inline
 def _is_residue(byte: int, letter_set: int) -> int:
-    letter = min(u32(u32(byte | u32(0x20)) - u32(ord("a"))), u32(31))
+    letter = min(u32(u32(byte | u32(_CASE_BIT)) - u32(_A)), u32(31))
     return u32(u32(letter_set) >> letter) & u32(1)
 
 
@@ -79,24 +95,28 @@ def _starts_text(byte: int) -> bool:
 
 
 @inline
-def _count_stride(block: Bytes, start: int, stop: int, letter_set: int) -> tuple[int, int, int]:
-    """Positions, residues and possible starts of text, summed in one word so as to vectorise."""
-    sums = u32(0)
-    for j in range(u64(stop - start)):
-        byte = block[u64(start) + j]
-        mark = u32(_starts_text(byte))
-        sums = u32(sums + u32(is_graphic(byte)) + (_is_residue(byte, letter_set) << u32(10)))
-        sums = u32(sums + (mark << u32(20)))
-    return i64(sums) & 1023, i64(sums) >> 10 & 1023, i64(sums) >> 20
+def _count_plain(
+    block: Bytes, at: int, inverted: bool, listed: tuple[int, ...]
+) -> tuple[int, int, int]:
+    """Go on a vector at a time while no text can start. Return the offset and the two counts."""
+    positions = residues = 0
+    while at + LANES <= len(block) and not bytes_among(block, at, 0, (_HEADER, _COMMENT)):
+        found = bytes_among(block, at, _CASE_BIT, listed)
+        if inverted:
+            found ^= bytes_between(block, at, _CASE_BIT, _A, _LETTERS)
+        positions += i64(popcount(graphic_lanes(block, at)))
+        residues += i64(popcount(found))
+        at += LANES
+    return at, positions, residues
 
 
 @inline
-def _state_after_stride(block: Bytes, start: int, stop: int, state: int) -> int:
+def _state_after(block: Bytes, start: int, stop: int, state: int) -> int:
     for at in range(stop - 1, start - 1, -1):
         if _ends_line(block[u64(at)]):
-            return _LINE_START
+            return LINE_START
         if is_graphic(block[u64(at)]):
-            return _IN_SEQUENCE
+            return IN_SEQUENCE
     return state
 
 
@@ -111,6 +131,8 @@ def _scan(
     block: Bytes,
     title: int,
     letter_set: int,
+    inverted: bool,
+    listed: tuple[int, ...],
     positions: int,
     residues: int,
     state: int,
@@ -128,23 +150,39 @@ def _scan(
             _note_text(texts[count], start, at, positions, residues)
             texts[count, IS_HEADER] = is_header
             count += 1
-            state = _LINE_START if at < len(block) else _IN_TEXT
+            state = LINE_START if at < len(block) else _IN_TEXT
             continue
-        stop = min(at + _STRIDE, len(block))
-        more_positions, more_residues, marks = _count_stride(block, at, stop, letter_set)
-        if marks == 0:
-            positions, residues = positions + more_positions, residues + more_residues
-            state, at = _state_after_stride(block, at, stop, state), stop
+        plain, more_positions, more_residues = _count_plain(block, at, inverted, listed)
+        positions, residues = positions + more_positions, residues + more_residues
+        state, at = _state_after(block, at, plain, state), plain
+        stop = min(at + LANES, len(block))
         while at < stop:
             byte = block[u64(at)]
-            if state == _LINE_START and _starts_text(byte):
+            if state == LINE_START and _starts_text(byte):
                 state, is_header = _IN_TEXT, byte == _HEADER
                 break
             if is_graphic(byte):
                 positions += 1
                 residues += i64(_is_residue(byte, letter_set))
-                state = _IN_SEQUENCE
+                state = IN_SEQUENCE
             elif _ends_line(byte):
-                state = _LINE_START
+                state = LINE_START
             at += 1
     return count, positions, residues, state
+
+
+@kernel
+def _find_residues(
+    block: Bytes, texts: Array, letter_set: int, numbers: Array, offsets: Array
+) -> None:
+    at = row = seen = found = 0
+    while at < len(block) and found < len(numbers):
+        if row < len(texts) and at == texts[row, START]:
+            at, row = texts[row, STOP], row + 1
+            continue
+        if _is_residue(block[u64(at)], letter_set):
+            while found < len(numbers) and numbers[found] == seen:
+                offsets[found] = at
+                found += 1
+            seen += 1
+        at += 1

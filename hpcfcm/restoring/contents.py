@@ -7,16 +7,22 @@ import numpy as np
 
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.records import Records
 from hpcfcm.archive.schema import CHUNK, RUN_LENGTHS, RUN_MODELS
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import NO_VALUE, require
+from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Region
 from hpcfcm.progress import Steps, silent_steps
+from hpcfcm.restoring.samples import NO_DONOR, piece_samples
 
 if TYPE_CHECKING:
-    from hpcfcm.restoring.decoding import DecodedUnit
+    from hpcfcm.restoring.decoder import UnitDecoder
+    from hpcfcm.restoring.letters import TrackName
 
 _WINDOW = 1 << 20
+_HELD_BYTES = 1 << 30  # of decoded units, beside the latest
+_HELD_UNITS = 16
 
 
 class Bins(NamedTuple):
@@ -29,7 +35,7 @@ class Bins(NamedTuple):
 
 class Runs(NamedTuple):
     edges: Array
-    models: Bytes  # indices into Reader.models, or NO_VALUE
+    values: Array  # indices into Reader.models, or NO_VALUE; for donors, samples or NO_DONOR
 
 
 def windows(region: Region, bin_size: int = 1) -> Iterator[Region]:
@@ -46,39 +52,38 @@ def bin_edges(region: Region, size: int) -> Array:
 
 
 class Contents:
-    """Holds one decoded unit at a time, so ask for regions in the archive's order."""
+    """Holds only a few decoded units, so ask for regions in the archive's order."""
 
     def __init__(self, reader: Reader, progress: Steps = silent_steps) -> None:
-        self.reader = reader
+        self.reader, self.records = reader, Records(reader)
         self._progress = progress
         self._needed: dict[int, int] = {}  # for a unit, the last position that will be asked for
-        self._decoded: DecodedUnit | None = None
+        self._decoders: dict[int, UnitDecoder] = {}  # the latest last
         self._run_index: tuple[int, Array] = (-1, np.zeros(0))
+        self._samples: tuple[int, Array] = (-1, np.zeros(0))
 
     def expect(self, regions: Iterable[Region]) -> None:
         """Say what is coming, so that each unit is decoded once and no further than needed."""
         for region in regions:
-            for unit, _, stop in self.reader.stretches(region):
+            for unit, _, stop in self.records.stretches(region):
                 self._needed[unit] = max(self._needed.get(unit, 0), stop)
 
     def letters(self, region: Region) -> bytes:
-        pieces = (self.unit_letters(*stretch) for stretch in self.reader.stretches(region))
-        return b"".join(piece.data for stretch in pieces for piece in stretch)
+        parts = (self.unit_letters(*stretch) for stretch in self.records.stretches(region))
+        return b"".join([letters.tobytes() for part in parts for letters in part])
 
     def unit_letters(self, unit: int, start: int, stop: int) -> Iterator[Bytes]:
-        return self._decode(unit, stop, profile=False).letters(start, stop)
+        return self.decoder(unit, stop).letters(start, stop)
 
     def steps(self, region: Region) -> Bytes:
         if self.reader.profile_bin == 1:
             return self._stored(schema.PROFILE_STEPS, region.record, region.start, region.stop)
-        pieces = [np.zeros(0, np.uint8)]
-        for unit, start, stop in self.reader.stretches(region):
-            pieces += self._decode(unit, stop, profile=True).steps(start, stop)
-        return np.concatenate(pieces)
+        parts = (values.copy() for _, values in self._decoded("steps", region))
+        return np.concatenate([np.zeros(0, np.uint8), *parts])
 
     def bins(self, region: Region, size: int) -> Bins:
         edges, stored = bin_edges(region, size), self.reader.profile_bin
-        length = self.reader.record_column("length")[region.record]
+        length = self.records.lengths[region.record]
         if stored > 1 and not (edges[edges < length] % stored).any():
             cuts = -(-edges // stored)
             tracks = (schema.PROFILE_SUMS, schema.PROFILE_COUNTS)
@@ -93,26 +98,46 @@ class Contents:
     def runs(self, region: Region) -> Runs:
         if self.reader.profile_bin:
             return self._stored_runs(region)
-        pieces = []
-        for unit, start, stop in self.reader.stretches(region):
-            decoded = self._decode(unit, stop, profile=False)
-            names = decoded.codec.model_names if decoded.codec else ()
+        parts = []
+        for decoder, models in self._decoded("models", region):
+            names = decoder.codec.model_names if decoder.codec else ()
             legend = np.full(NO_VALUE + 1, NO_VALUE, np.uint8)
             with self.reader.store.reading("its manifest"):
                 legend[: len(names)] = list(map(self.reader.models.index, names))
-            pieces += [legend[piece] for piece in decoded.models(start, stop)]
-        models = np.concatenate(pieces)
-        edges = np.flatnonzero(np.concatenate(([True], models[1:] != models[:-1], [True])))
-        return Runs(edges + region.start, models[edges[:-1]])
+            parts.append(legend[models])
+        return _as_runs(region, parts)
+
+    def require_donors(self, region: Region) -> None:
+        file = self.reader.placement.file_of(region.record)
+        if self.reader.files["accounting"][file] == schema.BY_RECORD:
+            raise UsageError(
+                f"{self.reader.path}: only DNA under --codec pan has donors, "
+                f"and {self.reader.names[file]} is not"
+            )
+
+    def donors(self, region: Region) -> Runs:
+        """Never stored, so always decoded."""
+        self.require_donors(region)
+        parts = []
+        for decoder, pieces in self._decoded("donors", region):
+            if self._samples[0] != (unit := decoder.unit.index):
+                self._samples = unit, np.append(piece_samples(self.reader, unit), NO_DONOR)
+            parts.append(self._samples[1].take(pieces, mode="wrap"))
+        return _as_runs(region, parts)
+
+    def _decoded(self, name: "TrackName", region: Region) -> Iterator[tuple["UnitDecoder", Array]]:
+        for unit, start, stop in self.records.stretches(region):
+            decoder = self.decoder(unit, stop, profile=name == "steps")
+            yield from ((decoder, values) for values in decoder.track(name, start, stop))
 
     def _stored(self, track: schema.Track, record: int, start: int, stop: int) -> Array:
-        origin = int(self.reader.record_column("profile_start")[record])
+        origin = int(self.records.track_column("profile_start")[record])
         return self.reader.store.read(track.path, origin + start, origin + stop)
 
     def _stored_runs(self, region: Region) -> Runs:
         store, record = self.reader.store, region.record
         first, last = (
-            int(self.reader.record_column(f"model_{e}")[record]) for e in ("start", "stop")
+            int(self.records.track_column(f"model_{e}")[record]) for e in ("start", "stop")
         )
         if self._run_index[0] != record:
             sizes = [
@@ -127,7 +152,7 @@ class Contents:
         )
         rows = first + low * CHUNK, min(first + high * CHUNK, last)
         with store.reading("its model track"):
-            require(index[-1] == self.reader.record_column("length")[record], "wrong length")
+            require(index[-1] == self.records.lengths[record], "wrong length")
             lengths, models = (store.read(track.path, *rows) for track in (RUN_LENGTHS, RUN_MODELS))
             known = (models < len(self.reader.models)) | (models == NO_VALUE)
             require(bool(known.all()), "unknown model")
@@ -138,18 +163,28 @@ class Contents:
         )
         return Runs(edges[low : high + 1].clip(region.start, region.stop), models[low:high])
 
-    def _decode(self, index: int, stop: int, *, profile: bool) -> "DecodedUnit":
-        from hpcfcm.restoring.decoding import DecodedUnit  # loads numba
+    def decoder(self, index: int, stop: int, *, profile: bool = False) -> "UnitDecoder":
+        """A unit's decoder, ready for the positions before `stop`."""
+        from hpcfcm.restoring.decoder import UnitDecoder  # loads numba
 
-        if self._decoded is None or self._decoded.unit.index != index:
-            self._decoded = None
-            unit = self.reader.unit(index)
-            self._decoded = DecodedUnit(unit, *self.reader.store.payload(unit))
-        decoded = self._decoded
-        if stop > decoded.decoded or profile > decoded.with_profile:
-            # Doubling keeps a walk along the unit, unannounced, linear in time.
-            grown = decoded.decoded * (2 if stop > decoded.decoded else 1)
-            stop = min(max(stop, self._needed.get(index, 0), grown), decoded.unit.entry.positions)
+        decoder = self._decoders.pop(index, None)
+        if decoder is None:
+            self._make_room()
+            decoder = UnitDecoder.read(self.reader.unit(index), self.reader.store)
+        self._decoders[index] = decoder
+        if not decoder.source.is_ready(decoder.frames_to(stop), profile):
+            stop = max(stop, self._needed.get(index, 0))
             with self._progress(f"decoding unit {index}", stop) as advance:
-                decoded.decode(stop, profile=profile or decoded.with_profile, progress=advance)
-        return decoded
+                decoder.prepare(decoder.frames_to(stop), profile=profile, advance=advance)
+        return decoder
+
+    def _make_room(self) -> None:
+        held = self._decoders
+        while len(held) > _HELD_UNITS or sum(d.held_bytes for d in held.values()) > _HELD_BYTES:
+            del held[next(iter(held))]
+
+
+def _as_runs(region: Region, parts: list[Array]) -> Runs:
+    values = np.concatenate(parts)
+    edges = np.flatnonzero(np.concatenate(([True], values[1:] != values[:-1], [True])))
+    return Runs(edges + region.start, values[edges[:-1]])

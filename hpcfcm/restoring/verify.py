@@ -1,5 +1,7 @@
 """Checking a whole archive: every unit is decoded, and every table and track is read."""
 
+from collections import deque
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -8,65 +10,123 @@ import numpy as np
 
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.records import Records
 from hpcfcm.archive.store import Store
+from hpcfcm.archive.units import StoredUnit
+from hpcfcm.codecs.base import require
 from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.names import name_problems
 from hpcfcm.progress import Advance
-from hpcfcm.restoring.restore import Placed, for_each_unit, write_unit
+from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.streaming import file_contents
+from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost
 from hpcfcm.runners.runner import Reporter, Runner, Work
 
 _STRETCH = 256 * schema.CHUNK
 
 
-class _Stretch(NamedTuple):
+class Checked(NamedTuple):
+    problems: list[ArchiveError]
+    digests: dict[int, bytes]  # the SHA-256 of each segment that was decoded and found intact
+
+
+class _CheckTask(NamedTuple):
+    unit: StoredUnit
+    segments: Sequence[int] | None
+
+
+class _TrackStretch(NamedTuple):
     archive: Path
     track: schema.Track
     start: int
     stop: int
 
 
-def verify_archive(reader: Reader, runner: Runner, reporter: Reporter) -> None:
-    items = [Placed(reader.unit(index)) for index in range(reader.unit_count)]
-    with reporter.progress("verifying", int(reader.units["residues"].sum())) as advance:
-        problems = list(filter(None, for_each_unit(write_unit, items, runner, advance)))
+def check_archive(reader: Reader, runner: Runner, reporter: Reporter) -> Checked:
+    """Finds whatever would keep `extract` from restoring a file, and damage to all the rest."""
+    problems, digests = check_segments(reader, None, runner, reporter)
+    owners = reader.segments["file"].tolist()
+    lost = {file for segment, file in enumerate(owners) if segment not in digests}
+    name_the_lost(reader, lost, reporter)
+    for problem in name_problems(reader.names, reader.tables.folder_names).values():
+        problems.append(ArchiveError(f"{reader.path}: {problem}"))
+    for file in set(np.flatnonzero(reader.files["encoding"]).tolist()) - lost:
         try:
-            if reader.store.truncated:
-                raise ArchiveError(f"{reader.path}: is truncated; {RESTORE}")
-            _check_records(reader)
-            _check_tracks(reader, runner, advance)
+            for chunks in file_contents(reader, [file], runner, reporter):
+                deque(chunks, 0)
         except ArchiveError as error:
-            intact = "" if problems else " (its files still extract intact)"
-            problems.append(ArchiveError(f"{error}{intact}"))
-    for problem in problems[:-1]:
-        reporter.warn(str(problem))
-    if problems:
-        raise problems[-1]
+            problems.append(error)
+    if reader.store.truncated:
+        problems.append(ArchiveError(f"{reader.path}: is truncated; {RESTORE}"))
+    elif not problems:
+        try:
+            _check_records(reader)
+            check_tracks(reader, runner)
+        except ArchiveError as error:
+            problems.append(ArchiveError(f"{error} (its files still extract intact)"))
+    return Checked(problems, digests)
+
+
+def check_segments(
+    reader: Reader, files: Sequence[int] | None, runner: Runner, reporter: Reporter
+) -> Checked:
+    """Decode the segments of some files, or of all."""
+    wanted: dict[int, list[int] | None] = dict.fromkeys(range(reader.unit_count))
+    if files is not None:
+        segments = np.sort(reader.placement.segments_of(np.array(files, np.int64)))
+        units, firsts = np.unique(reader.segment_units[segments], return_index=True)
+        shares = zip(units.tolist(), np.split(segments, firsts[1:]), strict=False)
+        wanted = {unit: (own - reader.unit_edges[unit]).tolist() for unit, own in shares}
+    tasks = [_CheckTask(reader.unit(unit), own) for unit, own in wanted.items()]
+    with reporter.progress("verifying", sum(task.unit.work for task in tasks)) as advance:
+        outcomes = for_each_unit(_check_unit, tasks, runner, advance)
+    checked = Checked([], {})
+    for task, outcome in zip(tasks, outcomes, strict=True):
+        if isinstance(outcome, ArchiveError):
+            checked.problems.append(outcome)
+        else:
+            first = int(reader.unit_edges[task.unit.index])
+            checked.digests.update((first + own, digest) for own, digest in outcome.items())
+    return checked
+
+
+def _check_unit(task: _CheckTask, advance: Advance) -> dict[int, bytes]:
+    decoder = UnitDecoder.read(task.unit)
+    deque(decoder.segments(task.segments, advance), 0)
+    return decoder.segment_digests
 
 
 def _check_records(reader: Reader) -> None:
     """Reading a table checks it."""
-    _ = reader.names, reader.model_blocks, reader.record_edges
-    placing = ("profile_start", "model_start", "model_stop") if reader.profile_bin else ()
-    for name in ("uncoded", "bits", *placing):
-        reader.record_column(name)
+    records, _ = Records(reader), reader.accounts
+    rows = records.load(np.arange(len(reader.files)))
+    if reader.profile_bin:
+        for name in ("profile_start", "model_start", "model_stop"):
+            records.track_column(name)
+        with reader.store.reading("its table of records"):
+            same_lengths = np.array_equal(records.track_column("length"), records.lengths)
+            require(same_lengths and records.stored_names() == records.names(rows), "it disagrees")
 
 
-def _check_tracks(reader: Reader, runner: Runner, advance: Advance) -> None:
+def check_tracks(reader: Reader, runner: Runner) -> None:
     tracks = schema.all_tracks(reader.profile_bin)
+    longest = reader.segments["positions"].sum() + (len(reader.segments) + 1) * 2 * schema.CHUNK
     stretches = []
     for track in tracks:
         length = reader.store.length(track.path)
-        if length > reader.unit_edges[-1] + (reader.unit_count + 1) * schema.CHUNK:
+        if length > min(longest, reader.store.size * schema.CHUNK):
             raise ArchiveError(f"{reader.path}: {track.path} declares an absurd size; {RESTORE}")
-        starts = range(0, length, _STRETCH)
-        stretches += [_Stretch(reader.path, track, at, min(at + _STRETCH, length)) for at in starts]
-    sums = runner.run(Work(_total, stretches, [s.stop - s.start for s in stretches]), advance)
+        for at in range(0, length, _STRETCH):
+            stretches.append(_TrackStretch(reader.path, track, at, min(at + _STRETCH, length)))
+    weights = [stretch.stop - stretch.start for stretch in stretches]
+    sums = runner.run(Work(_total, stretches, weights), lambda _amount: None)
     for track in tracks:
         found = sum(total for s, total in zip(stretches, sums, strict=True) if s.track == track)
         if found != reader.store.total(track.path):
             raise ArchiveError(f"{reader.path}: {track.path} fails its checksum; {RESTORE}")
 
 
-def _total(stretch: _Stretch, _advance: Advance) -> int:
+def _total(stretch: _TrackStretch, _advance: Advance) -> int:
     archive, track, start, stop = stretch
     with closing(Store(archive)) as store:
         values = store.read(track.path, start, stop)

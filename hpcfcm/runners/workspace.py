@@ -1,5 +1,6 @@
 """The work folder beside an archive: its plan, spooled inputs, finished parts and claims."""
 
+import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -29,9 +30,13 @@ class Workspace:
         for folder in (self.spool, self.parts, self.claims):
             folder.mkdir(exist_ok=True)
 
-    def clear_spool(self) -> None:
-        for entry in self.spool.iterdir():
-            shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
+    def new_spool(self, *, clear: bool = True) -> Path:
+        """An empty folder whose name is new: an NFS client may remember that an old one is gone."""
+        for entry in self.spool.iterdir() if clear else ():
+            shutil.rmtree(entry, ignore_errors=True) if entry.is_dir() else entry.unlink(True)
+        folder = self.spool / secrets.token_hex(8)
+        folder.mkdir()
+        return folder
 
     def drop_parts_but(self, keys: set[str], *, keep_partial: bool = False) -> None:
         """Free the room taken by other options, older inputs and killed writers."""

@@ -12,13 +12,13 @@ import numpy as np
 from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.fasta.index import open_index
-from hpcfcm.fasta.lines import split_lines
+from hpcfcm.fasta.records import MAX_NAME_BYTES, record_name
 from hpcfcm.fasta.regions import Catalogue, Region
-from hpcfcm.fasta.scan import MAX_NAME_BYTES, Cursor, names_at, scan_block
+from hpcfcm.fasta.scan import Cursor, scan_block
+from hpcfcm.fasta.shapes import Splitter
 from hpcfcm.fasta.survey import BLOCK_BYTES, Survey
 from hpcfcm.names import headerless_name
 from hpcfcm.sources.source import Source, drain_pipe, open_source
-from hpcfcm.text import decode_name
 
 _PIECE = 1 << 22
 Reader = Callable[[int, int, int], bytes]  # record, start, stop
@@ -63,8 +63,8 @@ def _names(source: Source, survey: Survey, shown: str) -> list[str]:
     names = [headerless_name(shown)] if survey.headerless else []
     with source.path.open("rb") as file:
         for offset in survey.offsets[len(names) : -1].tolist():
-            file.seek(offset)
-            names += map(decode_name, names_at(file.read(MAX_NAME_BYTES), np.zeros(1, int)))
+            file.seek(offset + 1)
+            names.append(record_name(file.read(MAX_NAME_BYTES)))
     return names
 
 
@@ -80,12 +80,14 @@ def _indexed_reader(
 
 def _flat_reader(source: Source, survey: Survey, folder: Path, stack: ExitStack) -> Reader:
     flat = stack.enter_context((folder / "letters").open("w+b"))
-    cursor = Cursor()
+    cursor, splitter, letters = Cursor(), Splitter(BLOCK_BYTES), np.empty(BLOCK_BYTES, np.uint8)
     with source.path.open("rb") as file:
         while data := bytearray(file.read(BLOCK_BYTES)):
             block = np.frombuffer(data, np.uint8)
+            before = cursor.positions
             texts, cursor = scan_block(block, cursor, DNA, source.title_bytes)
-            flat.write(split_lines(block, texts)[0].data)
+            splitter.split(block, texts, letters)
+            flat.write(letters[: cursor.positions - before].data)
 
     def read(record: int, start: int, stop: int) -> bytes:
         flat.seek(int(survey.positions[record]) + start)

@@ -1,66 +1,109 @@
 """Turning any accepted input into plain bytes that can be read at any offset."""
 
 import codecs
+import io
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.errors import InputError
 from hpcfcm.files import new_file
 from hpcfcm.sources import sniff
-from hpcfcm.sources.compression import compression_of, open_decompressed
+from hpcfcm.sources.compression import compression_of, decompressed, open_decompressed
+from hpcfcm.sources.extents import ExtentWriter
 
+STDIN = "-"
 _COPY_BYTES = 1 << 20
-_QUICK_LOOK_BYTES = 512
+_MAGIC_BYTES = 32
 
 
-@dataclass(frozen=True)
-class Source:
+class Form(NamedTuple):
+    """What a file's start says about it."""
+
+    is_sequence: bool = False  # or else a companion, which is kept as it is
+    compression: str | None = None
+    encoding: str | None = None  # UTF-16 is held as UTF-8, and written back as it was
+    title_bytes: int = 0
+    alphabet: Alphabet | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.compression or self.encoding)
+
+
+class Source(NamedTuple):
     path: Path  # the input itself, or its spooled copy
-    compression: str | None
-    encoding: str | None  # UTF-16 is held as UTF-8, and written back as it was
     title_bytes: int
     alphabet: Alphabet | None
 
 
-def check_start(path: Path, shown: str) -> None:
-    """A quick look, so that a batch names a file of another format before any real work."""
-    with open_decompressed(path, shown) as stream:
-        head = stream.read(_QUICK_LOOK_BYTES)
-    if not sniff.wide_encoding(head):
-        sniff.check_magic(head, shown)
+@contextmanager
+def examined(
+    raw: BinaryIO, shown: str, found_as: str | None = None
+) -> Iterator[tuple[Form, Iterator[bytes]]]:
+    """A file's form, and the bytes that an archive holds of it.
+
+    `found_as` is its name if it was found in a folder, where it need not be sequence.
+    """
+    compression = compression_of(raw.read(_MAGIC_BYTES))
+    with decompressed(raw, shown) as stream:
+        try:
+            head, chunks, encoding = _as_utf8(stream, shown)
+            is_sequence = found_as is None or sniff.is_sequence_file(found_as, head)
+        except InputError:
+            if found_as is None or sniff.promises_fasta(found_as):
+                raise
+            is_sequence = False
+        if is_sequence:
+            sniff.check_format(head, shown)
+            title, alphabet = sniff.title_bytes(head), sniff.guess_alphabet(head)
+            yield Form(True, compression, encoding, title, alphabet), chain([head], chunks)
+        else:
+            raw.seek(0)
+            yield Form(), _chunks(raw)
+
+
+def _as_utf8(stream: BinaryIO, shown: str) -> tuple[bytes, Iterator[bytes], str | None]:
+    head = stream.read(sniff.HEAD_BYTES)
+    encoding = sniff.wide_encoding(head)
+    if not encoding:
+        return head, _chunks(stream), None
+
+    def narrowed() -> Iterator[bytes]:
+        try:
+            yield from transcode(chain([head], _chunks(stream)), encoding, "utf-8")
+        except UnicodeError as error:
+            raise InputError(f"{shown}: the UTF-16 text is cut short; save it again") from error
+
+    chunks = narrowed()
+    first = next(chunks)
+    if len(head) < sniff.HEAD_BYTES:
+        first += b"".join(chunks)  # so that a short file is judged whole
+    return first, chunks, encoding
+
+
+def _chunks(stream: BinaryIO) -> Iterator[bytes]:
+    return iter(lambda: stream.read(_COPY_BYTES), b"")
 
 
 def open_source(path: Path, spool: Path, shown: str) -> Source:
-    """Check a file, and copy it to `spool` if it is compressed or UTF-16."""
-    with path.open("rb") as raw:
-        compression = compression_of(raw.read(32))
-    with open_decompressed(path, shown) as stream:
-        head = stream.read(sniff.HEAD_BYTES)
-        encoding = sniff.wide_encoding(head)
-        chunks: Iterator[bytes] = chain([head], iter(lambda: stream.read(_COPY_BYTES), b""))
-        try:
-            if encoding:
-                chunks = transcode(chunks, encoding, "utf-8")
-            head = next(chunks)
-            sniff.check_format(head, shown)
-            if compression or encoding:
-                with new_file(spool, force=True, durable=False) as copy, copy.open("wb") as out:
-                    out.writelines(chain([head], chunks))
-                path = spool
-        except UnicodeError as error:
-            raise InputError(f"{shown}: the UTF-16 text is cut short; save it again") from error
-    alphabet = sniff.guess_alphabet(head)
-    return Source(path, compression, encoding, sniff.title_bytes(head), alphabet)
+    """Check a sequence file, and copy it to `spool` if it is compressed or UTF-16."""
+    with path.open("rb") as raw, examined(raw, shown) as (form, chunks):
+        if not form.is_plain:
+            with ExtentWriter(spool) as writer:
+                writer.append(chunks)
+    return Source(path if form.is_plain else spool, form.title_bytes, form.alphabet)
 
 
 def drain_pipe(given: str, copy: Path) -> None:
     """Save standard input (`-`) or a pipe, which can be read only once."""
     with (
-        open(0 if given == "-" else given, "rb", closefd=given != "-") as pipe,
+        open(0 if given == STDIN else given, "rb", closefd=given != STDIN) as pipe,
         new_file(copy, force=True, durable=False) as partial,
         partial.open("wb") as out,
     ):
@@ -76,8 +119,13 @@ def transcode(chunks: Iterable[bytes], source: str, target: str) -> Iterator[byt
 
 
 def read_lines(path: Path) -> list[bytes]:
-    """The lines of a small text file, however it was saved."""
-    with open_decompressed(path) as stream:
+    """The lines of a small text file, however it was saved; `-` is standard input."""
+    if str(path) == STDIN:
+        raw = io.BytesIO(sys.stdin.buffer.read())
+        opened = decompressed(raw, "standard input")
+    else:
+        opened = open_decompressed(path)
+    with opened as stream:
         data = stream.read()
     if encoding := sniff.wide_encoding(data):
         data = data.decode(encoding, "replace").encode()

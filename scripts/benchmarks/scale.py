@@ -58,7 +58,10 @@ def _project(archive: Path, steps: dict[str, float]) -> None:
     from hpcfcm.runners.runner import balance
 
     with Reader(archive) as reader:
-        times, weights = reader.manifest["unit_seconds"], reader.units["residues"].tolist()
+        times, weights = (
+            reader.manifest["unit_seconds"],
+            [reader.unit(unit).work for unit in range(reader.unit_count)],
+        )
     shares = balance(weights, _RANKS)
     slowest = max(sum(times[unit] for unit in share) for share in shares)
     heaviest = max(sum(weights[unit] for unit in share) for share in shares)

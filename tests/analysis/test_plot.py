@@ -27,7 +27,7 @@ def drawn(tmp_path, monkeypatch):
         source, layers = write(tmp_path / "in.fa", fasta(records)), []
         for index, options in enumerate(option_sets or [{}]):
             reader = Reader(hpcfcm.create(source, tmp_path / f"_{index}.h5", jobs=1, **options))
-            layers.append(Layer(Contents(reader), reader.catalogue()))
+            layers.append(Layer(contents := Contents(reader), contents.records.catalogue()))
         where = layers[0].catalogue.resolve(region) if region else None
         draw(layers, where, None, tmp_path / "out.png", force=False)
         return figures[0]

@@ -1,10 +1,8 @@
 """A damaged, foreign or hostile archive gives a clear error, and never wrong bytes."""
 
-import json
 import os
 import random
 import shutil
-import zlib
 
 import h5py
 import numpy as np
@@ -13,7 +11,9 @@ import pytest
 import hpcfcm
 from support.cli import hpcfcm as run
 from support.cli import refusal
+from support.forging import dataset, forge, forge_manifest, forge_tables
 from support.genomes import fasta, letters, write
+from support.golden import FOLDER
 
 FILES = {f"{name}.fa": fasta({name: letters(40_000, seed)}) for seed, name in enumerate("abc")}
 
@@ -30,28 +30,19 @@ def archive(sound, tmp_path):
     return shutil.copy(sound, tmp_path / "a.h5")
 
 
-def forge(archive, path, values):
-    """Replace a table, with a checksum to match."""
-    with h5py.File(archive, "r+") as file:
-        del file[path]
-        file.create_dataset(path, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
-
-
-def forge_manifest(archive, change):
-    with h5py.File(archive) as file:
-        manifest = json.loads(file["manifest"][:].tobytes())
-    change(manifest)
-    forge(archive, "manifest", np.frombuffer(json.dumps(manifest).encode(), np.uint8))
+@pytest.fixture
+def old_archive(tmp_path):
+    return shutil.copy(FOLDER / "fcm-1-forms.h5", tmp_path / "a.h5")
 
 
 def extracted(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("dataset", ["streams", "layouts"])
-def test_damage_names_the_unit_and_spares_the_other_files(archive, tmp_path, dataset):
+@pytest.mark.parametrize("payload", ["streams", "layouts"])
+def test_damage_names_the_unit_and_spares_the_other_files(archive, tmp_path, payload):
     with h5py.File(archive, "r+") as file:
-        file[dataset][len(file[dataset]) * 7 // 12] ^= 1
+        file[payload][len(file[payload]) * 7 // 12] ^= 1
     assert "unit 3 of b.fa is damaged" in refusal("verify", archive)
     assert "unit 3 of b.fa" in refusal("extract", archive, "-o", tmp_path / "out")
     assert extracted(tmp_path / "out") == {name: FILES[name] for name in ("a.fa", "c.fa")}
@@ -75,7 +66,7 @@ def test_no_flipped_byte_or_cut_gives_wrong_data(sound, tmp_path):
     data, rng = sound.read_bytes(), random.Random(0)
     with hpcfcm.open(sound) as opened:
         profile = opened["b"].profile()
-    places = [*rng.sample(range(9000), 70), *rng.sample(range(len(data)), 40)]
+    places = [*rng.sample(range(4000), 70), *rng.sample(range(len(data)), 40)]
     places += rng.sample(range(len(data) - 6000, len(data)), 40)
     refused = 0
     for case, place in enumerate(places):
@@ -113,54 +104,100 @@ def test_a_newer_format_or_codec_asks_for_an_upgrade(archive):
     forge_manifest(archive, lambda manifest: manifest["codecs"][0].update(version=99))
     assert "upgrade hpcfcm" in refusal("get", archive, "a:1-5")
     with h5py.File(archive, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert "upgrade hpcfcm" in refusal("info", archive)
 
 
-@pytest.mark.parametrize("name", ["../up.fa", "{tmp}/absolute.fa", "link/through.fa", "", "a\0b"])
-def test_names_never_lead_outside_the_folder(archive, tmp_path, name):
+BAD_NAMES = ["../up.fa", "{tmp}/absolute.fa", "", "a/./b", "x" * 256, "crlf.fa", "crlf.fa/x"]
+
+
+@pytest.mark.parametrize("name", [*BAD_NAMES, "a\0b", "\ud800"])
+@pytest.mark.filterwarnings("ignore:.*the name")
+def test_verify_refuses_the_names_that_extract_refuses(old_archive, tmp_path, name):
     name = name.format(tmp=tmp_path)
-    forge_manifest(archive, lambda manifest: manifest["files"][0].update(name=name))
+    forge_manifest(old_archive, lambda manifest: manifest["files"][2].update(name=name))
+    with hpcfcm.open(old_archive) as opened:
+        for command in (opened.verify, lambda: opened.extract(tmp_path / "out")):
+            with pytest.raises(hpcfcm.ArchiveError, match="the name"):
+                command()
+    assert sorted(os.listdir(tmp_path)) == ["a.h5", "out"]
+    assert {"empty.fa", "text.fa", "wide.fa"} <= set(os.listdir(tmp_path / "out"))
+
+
+@pytest.mark.parametrize("folder", ["../up", "/absolute", "a.fa/below"])
+def test_folders_never_lead_outside_either(tmp_path, folder):
+    (tmp_path / "in" / "empty").mkdir(parents=True)
+    archive = hpcfcm.create(write(tmp_path / "in" / "a.fa", b">a\nAC\n").parent, tmp_path / "a.h5")
+    forge_tables(archive, lambda tables: tables.folder_names.__setitem__(0, folder))
+    with hpcfcm.open(archive) as opened:
+        for command in (opened.verify, lambda: opened.extract(tmp_path / "out")):
+            with pytest.raises(hpcfcm.ArchiveError, match="the name"):
+                command()
+    assert sorted(os.listdir(tmp_path)) == ["a.h5", "in", "out"]
+
+
+def test_a_link_in_the_folder_is_not_followed_out_of_it(old_archive, tmp_path):
+    forge_manifest(old_archive, lambda manifest: manifest["files"][0].update(name="link/x/y.fa"))
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "link").symlink_to(tmp_path)
-    with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="leads outside"):
+    with hpcfcm.open(old_archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="outside"):
         opened.extract(tmp_path / "out")
     assert sorted(os.listdir(tmp_path)) == ["a.h5", "out"]
-    assert sorted(os.listdir(tmp_path / "out")) == ["b.fa", "c.fa", "link"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "latin-1"])
+def test_a_wrong_encoding_fails_verify_and_extract_alike(old_archive, tmp_path, encoding):
+    forge_manifest(old_archive, lambda manifest: manifest["files"][0].update(encoding=encoding))
+    assert "restore the archive" in refusal("verify", old_archive)
+    assert "restore the archive" in refusal("extract", old_archive, "-o", tmp_path / "out")
+    assert not (tmp_path / "out" / "crlf.fa").exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*damaged")
+def test_files_that_swap_names_fail_their_digests(archive):
+    forge_tables(archive, lambda tables: tables.names.reverse())
+    with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="its bytes fail"):
+        opened.verify(jobs=1)
 
 
 @pytest.mark.parametrize("kind", ["link", "group link", "storage", "virtual"])
 def test_data_in_other_files_is_refused(sound, archive, kind):
     with h5py.File(archive, "r+") as file:
         shape = file["manifest"].shape
-        del file["units" if kind == "group link" else "manifest"]
+        del file["records" if kind == "group link" else "manifest"]
         if kind == "link":
             file["manifest"] = h5py.ExternalLink(sound, "manifest")
         elif kind == "group link":
-            file["units"] = h5py.ExternalLink(sound, "units")
+            file["records"] = h5py.ExternalLink(sound, "records")
         elif kind == "storage":
             file.create_dataset("manifest", shape, "u1", external=[(sound, 0, shape[0])])
         else:
             layout = h5py.VirtualLayout(shape, "u1")
             layout[:] = h5py.VirtualSource(sound, "manifest", shape)
             file.create_virtual_dataset("manifest", layout)
-    with pytest.raises(hpcfcm.ArchiveError, match="external"):
-        hpcfcm.open(archive)
+    with pytest.raises(hpcfcm.ArchiveError, match="external"), hpcfcm.open(archive) as opened:
+        opened["a"].profile()
 
 
 @pytest.mark.parametrize("column", ["size", "positions", "residues", "stream_bytes"])
 @pytest.mark.parametrize("value", [-1, 2 * 10**9, 2**62])
 @pytest.mark.filterwarnings("ignore:.*damaged")
-def test_absurd_sizes_are_refused(archive, tmp_path, column, value):
-    forge(archive, f"units/{column}", np.full(6, value))
+@pytest.mark.parametrize("version", [1, 2])
+def test_absurd_sizes_are_refused(sound, tmp_path, column, value, version):
+    archive = shutil.copy(sound if version == 2 else FOLDER / "fcm-1-forms.h5", tmp_path / "a.h5")
+    if version == 1:
+        forge(archive, path := f"units/{column}", np.full_like(dataset(archive, path), value))
+    else:
+        table = "units" if column == "stream_bytes" else "segments"
+        forge_tables(archive, lambda tables: getattr(tables, table)[column].fill(value))
     with pytest.raises(hpcfcm.ArchiveError), hpcfcm.open(archive) as opened:
         opened.extract(tmp_path / "out", jobs=1)
 
 
 def test_a_table_that_declares_terabytes_is_not_read(archive):
     with h5py.File(archive, "r+") as file:
-        del file["units/size"]
-        file.create_dataset("units/size", (1 << 40,), "i8", chunks=(1024,))
+        del file["tables"]
+        file.create_dataset("tables", (1 << 40,), "i8", chunks=(1024,))
     assert "absurd size" in refusal("info", archive)
 
 
@@ -169,3 +206,9 @@ def test_wrong_parameters_are_caught_by_the_original_checksum(archive):
     forge_manifest(archive, lambda m: m["codecs"][0]["parameters"].update(inverted_repeats=False))
     with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="its bytes fail"):
         opened.verify(jobs=1)
+
+
+def test_get_prints_nothing_that_fails_its_digest(archive):
+    forge_manifest(archive, lambda m: m["codecs"][0]["parameters"].update(inverted_repeats=False))
+    done = run("get", archive, "a:19000-19010", status=1)
+    assert "its bytes fail" in done.stderr and done.stdout in (b"", b">a:19000-19010\n")

@@ -4,8 +4,11 @@ import pytest
 
 import hpcfcm
 from hpcfcm.codecs.dna.fcm import sizes
+from support.collections import read_folder, write_folder
 from support.genomes import fasta, letters, small_genome, write
-from twins.reader import extract
+from support.golden import FOLDER
+from twins.reader import extract_format_1
+from twins.reader2 import extract
 
 WORDS = letters(40_000, alphabet=b"abcdefgh ")
 FILES = {
@@ -30,3 +33,18 @@ def test_a_reader_written_from_the_docs(tmp_path, monkeypatch, options, room):
     monkeypatch.setattr(sizes, "_SLOTS_PER_CONTEXT", room)
     inputs = [write(tmp_path / name, data) for name, data in FILES.items()]
     assert extract(hpcfcm.create(inputs, tmp_path / "a.h5", jobs=1, **options)) == FILES
+
+
+def test_it_reads_companions_and_shared_units(tmp_path):
+    files = FILES | {f"v/{n}.fa": fasta({f"v{n} x": letters(n % 9, n)}, 3) for n in range(110)}
+    files |= {"README": b"Read me, please.\n", "v/a.json": b"{}", "bare.txt": letters(99) + b"\n\n"}
+    folder = write_folder(tmp_path / "in", files)
+    assert (
+        extract(hpcfcm.create(folder, tmp_path / "a.h5", orders=2, unit_size=999, jobs=1)) == files
+    )
+
+
+def test_format_1_is_specified_too(tmp_path):
+    with hpcfcm.open(path := FOLDER / "fcm-1-forms.h5") as archive:
+        archive.extract(tmp_path, jobs=1)
+    assert extract_format_1(path) == read_folder(tmp_path)

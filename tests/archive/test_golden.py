@@ -26,7 +26,7 @@ def test_every_codec_version_has_a_golden_archive():
     covered = set()
     for path in FOLDER.glob("*.h5"):
         with Reader(path) as reader:
-            covered |= {(c["name"], c["alphabet"], c["version"]) for c in reader.manifest["codecs"]}
+            covered |= {(c["name"], c["alphabet"], c["version"]) for c in reader.codecs}
     assert covered == set(registry._CODECS)
 
 

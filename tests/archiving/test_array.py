@@ -83,7 +83,7 @@ def test_bad_steps_are_explained(planned):
     assert "--index" in refusal("task", "a.h5", status=2)
     assert "has no plan" in refusal("status", "b.h5")
     plan = planned / "a.h5.work" / "plan.json"
-    plan.write_text(plan.read_text().replace("20001", "20002"))
+    plan.write_text(plan.read_text().replace('"tasks": 5', '"tasks": 4'))
     assert "damaged" in refusal("task", "a.h5", "--index", "0")
 
 

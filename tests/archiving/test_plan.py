@@ -1,24 +1,50 @@
+from itertools import accumulate
+
 import pytest
 
-from hpcfcm.alphabet import DNA
-from hpcfcm.archiving import cutting
 from hpcfcm.archiving.array import array_indices
 from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.planning import make_plan
 from hpcfcm.errors import UsageError
-from hpcfcm.fasta.survey import Survey
-from hpcfcm.runners.runner import balance
+from hpcfcm.runners.local import LocalRunner
+from hpcfcm.runners.runner import Reporter, balance
+from hpcfcm.runners.workspace import Workspace
 from support.genomes import fasta, letters, write
 
 HUMAN_MEGABASES = [248, 242, 198, 190, 182, 171, 159, 145, 138, 134, 135, 133]
 HUMAN_MEGABASES += [114, 107, 102, 90, 83, 80, 59, 64, 47, 51, 156, 57]
 
 
+def jobs(tmp_path, source, **options):
+    (workspace := Workspace(tmp_path / "a.h5")).create()
+    plan = make_plan([str(source)], workspace, Options.parse(**options), LocalRunner(1), Reporter())
+    return list(plan.jobs())
+
+
 def units(tmp_path, lengths, **options):
     data = fasta({f"r{at}": letters(length, at) for at, length in enumerate(lengths)})
-    survey = Survey(write(tmp_path / "in.fa", data), DNA, 0, lambda _: None)
-    cut = cutting.cut_units(survey, Options.parse(**options))
-    assert [unit.start for unit in cut] + [len(data)] == [0] + [unit.stop for unit in cut]
-    return [unit.residues for unit in cut]
+    planned = jobs(tmp_path, write(tmp_path / "in.fa", data), **options)
+    starts, sizes = zip(
+        *(row for j in planned for row in j.segments[["offset", "size"]].tolist()), strict=True
+    )
+    assert [*starts, len(data)] == [0, *accumulate(sizes)]
+    return [job.total("residues") for job in planned]
+
+
+def test_many_small_files_share_units_and_a_few_do_not(tmp_path):
+    for count, expected in ((99, 99), (100, 2)):
+        for number in range(count):
+            write(tmp_path / "in" / f"{number}.fa", fasta({"r": letters(50, number)}))
+        assert len(jobs(tmp_path, tmp_path / "in", unit_size=3000)) == expected
+
+
+def test_companions_are_packed_with_their_like(tmp_path):
+    for name in ("a.gff", "a.gbff", "b.gff", "b.gbff"):
+        write(tmp_path / "in" / name, b"1\t2\n" * 200_000)
+    for name in ("README", "md5sum.txt"):
+        write(tmp_path / "in" / name, b"Read me, please.\n")
+    names = [[file.name for file in job.files] for job in jobs(tmp_path, tmp_path / "in")]
+    assert sorted(names) == [["README", "md5sum.txt"], ["a.gbff", "b.gbff"], ["a.gff", "b.gff"]]
 
 
 def test_a_long_record_is_split_evenly(tmp_path):
@@ -36,8 +62,8 @@ def test_only_fcm_keeps_chromosomes_apart_by_default(tmp_path):
 
 
 def test_too_many_units_are_refused_at_once(tmp_path):
-    with pytest.raises(UsageError, match="at most 1,000,000 units"):
-        units(tmp_path, [1_000_001], unit_size=1)
+    with pytest.raises(UsageError, match="at most 5,000,000 units"):
+        units(tmp_path, [5_000_001], unit_size=1)
 
 
 def test_a_human_genome_balances_on_64_ranks(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hpcfcm.fasta.columns import pack_columns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -23,7 +24,6 @@ from hpcfcm.codecs.columns import (
 )
 from hpcfcm.codecs.columns.limits import MAX_LINE
 from hpcfcm.codecs.columns.varints import varint
-from hpcfcm.fasta.columns import pack_columns
 from support.coding import CORPUS
 from twins import columns as twin
 

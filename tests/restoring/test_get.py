@@ -48,7 +48,7 @@ def test_bed_regions_come_in_the_order_asked(archive, tmp_path):
     assert "line 1" in refusal("get", archive, "--bed", write(bed, b"chr1\tten\t20\n"))
 
 
-def test_each_unit_is_decoded_once_and_only_as_far_as_needed(archive, monkeypatch):
+def test_each_unit_is_decoded_once_and_only_if_needed(archive, monkeypatch):
     decoded, decode = [], Fcm.decode
 
     def counting(codec, stream, length, residues, *rest):
@@ -58,8 +58,11 @@ def test_each_unit_is_decoded_once_and_only_as_far_as_needed(archive, monkeypatc
     monkeypatch.setattr(Fcm, "decode", counting)
     with Reader(archive) as reader:
         texts = ["chr1:1-10", "chr2:1-5", "chr1:300-390", "chr2:6-9", "chr1:20-30"]
-        write_regions(Contents(reader), reader.catalogue().resolve_all(texts, print), io.BytesIO())
-    assert decoded == [400, 200]
+        contents = Contents(reader)
+        write_regions(
+            contents, contents.records.catalogue().resolve_all(texts, print), io.BytesIO()
+        )
+        assert decoded == [reader.unit(unit).total("residues") for unit in (0, 3)]
 
 
 @pytest.mark.parametrize(

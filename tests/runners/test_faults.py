@@ -20,6 +20,7 @@ from hpcfcm.runners.workspace import Workspace
 from support.cli import TIMEOUT, hpcfcm, refusal
 from support.genomes import ROOT, fasta, letters, write
 from support.processes import (
+    SELF_STOPPING,
     coded_data,
     finished_parts,
     mpirun,
@@ -31,19 +32,6 @@ from support.processes import (
 
 UNITS = 30
 GENOME = fasta({f"c{n}": letters(100_000, n) for n in range(UNITS)})
-# Runs the command, but sends itself a signal on entering a function, so the step is certain.
-SELF_STOPPING = """
-import os, pkgutil, sys
-owner, name, number = pkgutil.resolve_name(sys.argv.pop(1)), sys.argv.pop(1), int(sys.argv.pop(1))
-inner = getattr(owner, name)
-def stopping(*arguments, **keywords):
-    setattr(owner, name, inner)
-    os.kill(os.getpid(), number)
-    return inner(*arguments, **keywords)
-setattr(owner, name, stopping)
-from hpcfcm.cli import main
-main()
-"""
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +81,7 @@ def test_a_signal_while_encoding(source, archive, expected, way, number):
 @pytest.mark.parametrize(
     "step",
     [
-        ("hpcfcm.fasta.survey:Survey", "mark_at"),
+        ("hpcfcm.archiving.blocks:BlockScanner", "finish"),
         ("hpcfcm.archiving.parts:PartWriter", "finish"),
         ("hpcfcm.archive.writer:_Disk", "write"),
         ("hpcfcm.archive.writer:_Disk", "truncate"),

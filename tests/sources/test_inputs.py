@@ -141,6 +141,7 @@ def test_bare_sequence_is_named_after_its_file(tmp_path):
     assert archived(tmp_path, gzip.compress(A), "my seq.txt.gz")[1] == {"my_seq": A}
 
 
+@pytest.mark.filterwarnings("ignore:.*is stored as y/g-2.fa")
 def test_folders_and_equal_names_are_kept_apart(tmp_path):
     contents = {"x/g.fa": A, "y/g.fa": B, "y/g.fa.gz": gzip.compress(A + B), "y/deep/h.fa": CLEAN}
     for name, data in (contents | {"y/.hidden": b"\0", "y/g.fa.fai": b"1\t2\n"}).items():
@@ -185,11 +186,11 @@ def test_odd_file_names_come_back(tmp_path):
 
 def test_one_bad_file_is_named_at_the_start_unless_we_keep_going(tmp_path):
     write(tmp_path / "in" / "good.fa", CLEAN)
-    write(tmp_path / "in" / "reads.fq", REFUSED["FASTQ"])
-    assert "reads.fq: is FASTQ" in refusal("run", "in", cwd=tmp_path)
+    write(tmp_path / "in" / "reads.fa", REFUSED["FASTQ"])
+    assert "reads.fa: is FASTQ" in refusal("run", "in", cwd=tmp_path)
     assert os.listdir(tmp_path) == ["in"]
     done = run("run", "in", "gone.fa", "-o", "a.h5", "--keep-going", cwd=tmp_path, status=1)
-    assert "skipping in/reads.fq" in done.stderr and "skipping gone.fa" in done.stderr
+    assert "skipping in/reads.fa" in done.stderr and "skipping gone.fa" in done.stderr
     assert run("extract", "a.h5", "--stdout", cwd=tmp_path).stdout == CLEAN
 
 

@@ -13,6 +13,19 @@ import pytest
 from support.cli import HPCFCM, TIMEOUT
 
 OWN_MPIRUN = Path(sys.executable).with_name("mpirun")
+# Runs the command, but sends itself a signal on entering a function, so the step is certain.
+SELF_STOPPING = """
+import os, pkgutil, sys
+owner, name, number = pkgutil.resolve_name(sys.argv.pop(1)), sys.argv.pop(1), int(sys.argv.pop(1))
+inner = getattr(owner, name)
+def stopping(*arguments, **keywords):
+    setattr(owner, name, inner)
+    os.kill(os.getpid(), number)
+    return inner(*arguments, **keywords)
+setattr(owner, name, stopping)
+from hpcfcm.cli import main
+main()
+"""
 
 
 def mpirun(ranks):

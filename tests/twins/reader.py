@@ -1,4 +1,4 @@
-"""An archive reader written from docs/format.md and docs/codec-fcm.md, with none of our code."""
+"""A reader of format 1 and `fcm`, written from the docs with none of our code."""
 
 import bz2
 import io
@@ -100,30 +100,31 @@ def read_column(data, width):
     return values
 
 
+def spell(residues, case, uracil, *others):
+    own = io.BytesIO(residues)
+    pieces = [own.read(skip) + bytes([letter]) * n for skip, n, letter in zip(*others, strict=True)]
+    positions = bytearray(b"".join(pieces) + own.read())
+    for switches, change in ((uracil, lambda s: s.replace(b"T", b"U")), (case, bytearray.lower)):
+        flips = [*accumulate(switches), len(positions)]
+        for on, off in zip(flips[::2], flips[1::2], strict=False):
+            positions[on:off] = change(positions[on:off])
+    return positions
+
+
 def rebuild(layout, spelled):
     data, out = io.BytesIO(layout), b""
     while header := data.read(16):
-        own = io.BytesIO(spelled.read(struct.unpack("<4I", header)[2]))
+        residues = spelled.read(struct.unpack("<4I", header)[2])
         columns = [read_column(data, width) for width in (4, 4, 4, 1, 4, 4, 4, 4, 1)]
-        repeats, runs, gaps, text, case, uracil, *others = columns
-        pieces = [
-            own.read(skip) + bytes([letter]) * n for skip, n, letter in zip(*others, strict=True)
-        ]
-        positions = bytearray(b"".join(pieces) + own.read())
-        for switches, change in (
-            (uracil, lambda s: s.replace(b"T", b"U")),
-            (case, bytearray.lower),
-        ):
-            flips = [*accumulate(switches), len(positions)]
-            for on, off in zip(flips[::2], flips[1::2], strict=False):
-                positions[on:off] = change(positions[on:off])
+        repeats, runs, gaps, text, *spelling = columns
+        positions = spell(residues, *spelling)
         positions, text = io.BytesIO(positions), io.BytesIO(bytes(text))
         for times, run, gap in zip(repeats, runs, map(text.read, gaps), strict=True):
             out += b"".join(positions.read(run) + gap for _ in range(times))
     return out
 
 
-def extract(path):
+def extract_format_1(path):
     """Each file's bytes, from an archive of DNA under the fcm codec."""
     with h5py.File(path) as file:
         manifest = json.loads(file["manifest"][:].tobytes())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcfcm.alphabet import Alphabet
+from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.analysis.figures import caption
 from hpcfcm.analysis.tracks import mean_bits
 from hpcfcm.archive.schema import MAX_BIN
@@ -43,11 +43,12 @@ class Layer(NamedTuple):
         return region._replace(record=record)
 
     def alphabet(self, record: int) -> Alphabet:
-        return self.contents.reader.file_of(record).alphabet
+        reader = self.contents.reader
+        return reader.alphabet(reader.placement.file_of(record)) or DNA
 
     def unit_boundaries(self, region: Region) -> Array:
         """Where in the record the models start afresh."""
-        sizes = [stop - start for _, start, stop in self.contents.reader.stretches(region)]
+        sizes = [stop - start for _, start, stop in self.contents.records.stretches(region)]
         return region.start + np.cumsum(sizes)[:-1]
 
     def bin_near(self, size: int) -> int:

@@ -16,6 +16,7 @@ from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import STEPS_PER_BIT
 from hpcfcm.fasta.regions import Catalogue, Region
 from hpcfcm.restoring.contents import Bins, bin_edges
+from hpcfcm.restoring.record_figures import exact_figures
 from hpcfcm.text import counted
 
 _MAX_OWN_ROWS, _MAX_SHARED_ROWS = 32, 10
@@ -100,7 +101,7 @@ def _profiles(
     layer: Layer, first: Catalogue, strips: list[_Strip], resolution: Resolution
 ) -> list[Bins]:
     """Each strip's bins. A record shorter than a bin needs only its row of the table."""
-    size, reader = layer.bin_near(resolution.bin_size), layer.contents.reader
+    size = layer.bin_near(resolution.bin_size)
     placed = [
         [layer.find(first.whole(record), first) for record in strip.records.tolist()]
         for strip in strips
@@ -108,7 +109,11 @@ def _profiles(
     long = sorted(region for regions in placed for region in regions if region.stop > size)
     layer.contents.expect(long)
     detailed = {region.record: layer.bins(region, size) for region in long}
-    bits, uncoded = reader.record_column("bits"), reader.record_column("uncoded")
+    short = np.array(sorted(r.record for own in placed for r in own if r.stop <= size), np.int64)
+    figures = exact_figures(layer.contents, short)
+    bits, uncoded = (
+        dict(zip(short.tolist(), c, strict=True)) for c in (figures.bits, figures.uncoded)
+    )
     profiles = []
     for strip, regions in zip(strips, placed, strict=True):
         places, sums, counts = [], [], []

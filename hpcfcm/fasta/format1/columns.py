@@ -1,4 +1,4 @@
-"""Arrays as bytes: split into byte planes, each under whichever compressor does best.
+"""Arrays that were split into byte planes, each under a compressor of its own.
 
 A column is a 32-bit count and, unless that is zero, a plane for each byte of its element type,
 lowest first. A plane is a method byte, a 32-bit size and that many bytes.
@@ -16,19 +16,6 @@ from hpcfcm.codecs.base import require
 
 _COUNT, _PLANE = struct.Struct("<I"), struct.Struct("<BI")
 _ZEROS, _RAW, _ZSTD, _BZIP2 = range(4)
-_ZSTD_LEVEL = 6
-_MIN_COMPRESSED = 24  # below this, a compressor's own header is the larger part
-_MIN_BZIP2 = 4096  # of zstd's output; bzip2 is slow, and wins only on real text
-
-
-def pack_columns(columns: Sequence[Array]) -> bytes:
-    packed = []
-    for column in columns:
-        packed.append(_COUNT.pack(len(column)))
-        if len(column):
-            planes = column.view(np.uint8).reshape(len(column), -1).T
-            packed += [_pack_plane(plane.tobytes(), len(planes) == 1) for plane in planes]
-    return b"".join(packed)
 
 
 def unpack_columns(packed: memoryview, types: Sequence[type], longest: int) -> Iterator[Array]:
@@ -49,18 +36,6 @@ def unpack_columns(packed: memoryview, types: Sequence[type], longest: int) -> I
             yield column
     except (struct.error, zstandard.ZstdError, OSError, EOFError) as error:
         raise ValueError("a column cannot be unpacked") from error
-
-
-def _pack_plane(plane: bytes, is_text: bool) -> bytes:
-    ways = {_RAW: plane}
-    if plane.count(0) == len(plane):
-        ways = {_ZEROS: b""}
-    elif len(plane) >= _MIN_COMPRESSED:
-        ways[_ZSTD] = zstandard.compress(plane, _ZSTD_LEVEL)
-        if is_text and len(ways[_ZSTD]) >= _MIN_BZIP2:
-            ways[_BZIP2] = bz2.compress(plane)
-    method = min(ways, key=lambda way: len(ways[way]))
-    return _PLANE.pack(method, len(ways[method])) + ways[method]
 
 
 def _unpack_plane(method: int, data: memoryview, count: int) -> bytes:

@@ -1,0 +1,101 @@
+"""A unit as it is stored, and how its segments make frames, digests and pieces."""
+
+import hashlib
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcfcm.alphabet import Alphabet
+from hpcfcm.archive.schema import DIGEST_BYTES
+from hpcfcm.arrays import Array, edges_of
+from hpcfcm.codecs.dna.pan.codec import CONTINUES, NEW_RECORD, NEW_SAMPLE
+from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.names import some_of
+from hpcfcm.text import encode_name
+
+
+class Payload(NamedTuple):
+    start: int
+    size: int
+    crc32: int
+
+
+@dataclass(frozen=True)
+class StoredUnit:
+    """All that a worker needs to find, decode and check a unit."""
+
+    archive: Path
+    index: int
+    format_version: int
+    alphabet: Alphabet | None  # None for companions
+    codec: dict[str, Any] | None
+    segments: Array
+    names: list[str]  # of each segment's file
+    by_sample: Array  # for each segment, whether its file's records are samples
+    frame_edges: Array  # into `segments`
+    digests: Array  # a row for each frame
+    layout: Payload = Payload(0, 0, 0)
+    stream: Payload = Payload(0, 0, 0)
+    identity: tuple[int, int] = (0, 0)  # of the archive's file
+
+    def total(self, column: str) -> int:
+        return int(self.segments[column].sum())
+
+    @property
+    def work(self) -> int:
+        """What progress counts."""
+        return self.total("residues" if self.alphabet else "size")
+
+    def __str__(self) -> str:
+        return f"{self.archive}: unit {self.index} of {some_of(list(dict.fromkeys(self.names)))}"
+
+    def damaged(self, cause: object) -> ArchiveError:
+        return ArchiveError(f"{self} is damaged ({cause}); {RESTORE}")
+
+
+def frame_digest(names: Iterable[str], offsets: Iterable[int], digests: Iterable[bytes]) -> bytes:
+    """Ties the SHA-256 of each segment to its file and its place there."""
+    frame = hashlib.sha256()
+    for name, offset, digest in zip(names, offsets, digests, strict=True):
+        frame.update(encode_name(name) + struct.pack("<xQ", offset) + digest)
+    return frame.digest()[:DIGEST_BYTES]
+
+
+def follows_on(segments: Array) -> Array:
+    """For each segment, whether it starts in its file where the one before it ends."""
+    before, after = segments[:-1], segments[1:]
+    joined = (after["file"] == before["file"]) & (
+        after["offset"] == before["offset"] + before["size"]
+    )
+    return np.concatenate(([False], joined))[: len(segments)]
+
+
+def piece_lengths(segments: Array, header_lengths: Array) -> Array:
+    """Each segment's lead, and then what follows each of its headers."""
+    return np.insert(header_lengths, edges_of(segments["headers"])[:-1], segments["lead"])
+
+
+class Walked(NamedTuple):
+    """The pieces that `pan` codes: all but the empty leads."""
+
+    edges: Array  # for each segment, its first piece
+    begins: Array
+
+
+def walked_pieces(segments: Array, by_sample: Sequence[bool] | Array) -> Walked:
+    has_lead = segments["lead"] > 0
+    counts = segments["headers"] + has_lead
+    edges = edges_of(counts)
+    begins = np.repeat(np.where(by_sample, NEW_SAMPLE, NEW_RECORD), counts).astype(np.uint8)
+    begins[edges[:-1][has_lead & follows_on(segments)]] = CONTINUES
+    begins[np.diff(np.repeat(segments["file"], counts), prepend=-1) != 0] = NEW_SAMPLE
+    return Walked(edges, begins)
+
+
+def walked_lengths(segments: Array, header_lengths: Array) -> Array:
+    led = segments["lead"] > 0
+    return np.insert(header_lengths, edges_of(segments["headers"])[:-1][led], segments["lead"][led])

@@ -1,0 +1,53 @@
+import time
+from pathlib import Path
+
+import click
+
+from hpcfcm.cli.messages import say
+from hpcfcm.cli.options import (
+    REPORTER,
+    archive_argument,
+    inputs_argument,
+    jobs_option,
+    keep_going_option,
+    manifest_option,
+    read_inputs,
+    verify_option,
+)
+from hpcfcm.cli.report import fail_if_skipped, report_run
+from hpcfcm.runners.launcher import choose_runner
+from hpcfcm.text import counted
+
+
+@click.command("add")
+@archive_argument
+@inputs_argument
+@manifest_option
+@verify_option
+@keep_going_option
+@jobs_option
+def command(
+    archive: Path,
+    inputs: tuple[str, ...],
+    manifest: Path | None,
+    verify: bool,
+    keep_going: bool,
+    jobs: int | None,
+) -> None:
+    """Add files to an archive, with the options that it was made with.
+
+    Under --codec pan, new samples join their relatives. A name that is there already is refused,
+    unless its bytes are the same. The archive stays as it was until the new one is whole.
+    """
+    began, runner = time.monotonic(), choose_runner(jobs)
+    given = read_inputs(inputs, manifest)
+    from hpcfcm.archiving.add import add_to_archive
+
+    created, present = add_to_archive(
+        given, archive, runner, REPORTER, verify=verify, keep_going=keep_going
+    )
+    known = f"; {counted(present, 'file')} with the same bytes there already" if present else ""
+    say(f"{archive}: added {counted(created.files, 'file')}{known}")
+    if created.files:
+        report_run(archive, created, runner, began)
+    fail_if_skipped(archive, created.skipped)

@@ -1,0 +1,1 @@
+"""The layout of format 1, which is still read but no longer written."""

@@ -1,0 +1,227 @@
+"""The one decoder of a stored unit. No byte or letter leaves it before its digest has matched."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from hpcfcm.archive.store import Store
+from hpcfcm.archive.units import StoredUnit, frame_digest
+from hpcfcm.arrays import Array, Bytes, edges_of
+from hpcfcm.codecs import companions, registry
+from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, Codec, ignore_progress, require
+from hpcfcm.errors import ArchiveError, HpcfcmError
+from hpcfcm.machine import available_memory
+from hpcfcm.progress import Advance
+from hpcfcm.restoring.frames import Frames, frame_counts
+from hpcfcm.restoring.letters import ResidueLetters, TrackName, WalkedLetters
+from hpcfcm.runners.runner import BYTES_PER_RESIDUE
+from hpcfcm.text import format_bytes
+
+_WORTH_CHECKING_BYTES = 1 << 26
+
+
+def restore_codec(unit: StoredUnit) -> Any:
+    if unit.codec is None:
+        return None
+    try:
+        codec = registry.restore(unit.codec)
+        require(codec.alphabet == unit.alphabet, "its codec is for another alphabet")
+        if isinstance(codec, Codec):
+            require(unit.total("residues") <= MAX_UNIT_RESIDUES, "an absurd size")
+        else:
+            require(unit.format_version > 1, "its codec is for another format")
+    except registry.UnknownCodecError as error:
+        raise ArchiveError(
+            f"{unit} needs {error}, which is newer than this release; upgrade hpcfcm"
+        ) from error
+    except ValueError as error:
+        raise unit.damaged(error) from error
+    return codec
+
+
+def memory_to_code(codec: Any, positions: int, residues: int) -> int:
+    """Beside PROCESS_BYTES. `codec` is None for companions."""
+    if codec is None:
+        return companions.WORKING_BYTES
+    if isinstance(codec, Codec):
+        return codec.working_bytes(residues) + BYTES_PER_RESIDUE * residues
+    return codec.working_bytes(positions)
+
+
+class UnitDecoder:
+    """Positions count from the unit's start. An array that it yields lasts until the next one."""
+
+    def __init__(self, unit: StoredUnit, layout: bytes, stream: bytes) -> None:
+        self.unit, self.codec = unit, restore_codec(unit)
+        self.frames: Any = None
+        self.source: Any = None
+        with self._checking():
+            if unit.alphabet is None:
+                counts, self._companions = frame_counts(unit), companions.Decompressor(stream)
+            else:
+                counts = self._open_sequence(layout, stream)
+        self._byte_edges, self._position_edges = edges_of(counts[:, 0]), edges_of(counts[:, 1])
+        self._frame_work = counts[:, 2 if unit.alphabet else 0].tolist()
+        self._checked: set[int] = set()
+        self._view: tuple[str, int, Array] | None = None
+        self.segment_digests: dict[int, bytes] = {}  # the SHA-256 of those that were checked
+
+    def _open_sequence(self, layout: bytes, stream: bytes) -> Array:
+        unit = self.unit
+        assert unit.alphabet
+        if unit.format_version == 1:
+            from hpcfcm.fasta.format1.frames import Format1Frames
+
+            self.frames = Format1Frames(layout)
+            totals = (self.frames.counts.sum(axis=0) == frame_counts(unit)[0]).all()
+            require(bool(totals), "its sizes disagree")
+        else:
+            self.frames = Frames(unit, layout)
+        if self.codec is None or isinstance(self.codec, Codec):
+            self.source = ResidueLetters(self.codec, unit.alphabet, stream, self.frames)
+        else:
+            self.source = WalkedLetters(self.codec, unit, stream, self.frames)
+        return self.frames.counts
+
+    @classmethod
+    def read(cls, unit: StoredUnit, store: Store | None = None) -> Self:
+        if store is None:
+            with closing(Store(unit.archive)) as own:
+                if own.identity != unit.identity:
+                    raise HpcfcmError(f"{unit.archive}: changed while it was read; try again")
+                return cls.read(unit, own)
+        return cls(unit, store.payload(unit, "layout"), store.payload(unit, "stream"))
+
+    @property
+    def held_bytes(self) -> int:
+        """About what it keeps between calls: the residues and their profile, or `pan`'s graph."""
+        positions = self.unit.total("positions")
+        is_pan = isinstance(self.source, WalkedLetters)
+        return min(2 * positions, self.codec.working_bytes(positions)) if is_pan else 2 * positions
+
+    def frames_to(self, position: int) -> int:
+        """How many frames must be decoded to check the positions before this one."""
+        if self.unit.format_version == 1:
+            return len(self._frame_work)
+        return int(self._position_edges.searchsorted(position))
+
+    def prepare(
+        self,
+        frames: int | None = None,
+        *,
+        profile: bool = False,
+        advance: Advance = ignore_progress,
+    ) -> None:
+        """Decode so many frames, or all, unless that is done."""
+        frames = len(self._frame_work) if frames is None else frames
+        if self.source and not self.source.is_ready(frames, profile):
+            self._check_memory()
+            self._view = None
+            with self._checking():
+                self.source.prepare(frames, profile, advance)
+
+    def segments(
+        self, wanted: Sequence[int] | None, advance: Advance
+    ) -> Iterator[tuple[int, Bytes]]:
+        """The bytes of some ascending segments, or of all, each in one or more parts."""
+        unit = self.unit
+        if unit.format_version == 1:
+            self.prepare(advance=advance)
+            self._check_format1()
+            for frame in range(len(self._frame_work)):
+                advance(0)
+                yield 0, self._join(frame)
+            return
+        wanted = range(len(unit.segments)) if wanted is None else wanted
+        frames = (unit.frame_edges.searchsorted(wanted, "right") - 1).tolist()
+        self.prepare(frames[-1] + 1, advance=advance)
+        edges, current = edges_of(unit.segments["size"]).tolist(), None
+        for segment, frame in zip(wanted, frames, strict=True):
+            if frame != current:
+                data, origin, current = self.original(frame), int(self._byte_edges[frame]), frame
+                advance(0 if isinstance(self.codec, Codec) else self._frame_work[frame])
+            yield segment, data[edges[segment] - origin : edges[segment + 1] - origin]
+
+    def original(self, frame: int) -> Bytes:
+        unit, data = self.unit, self._join(frame)
+        first, last = unit.frame_edges[frame : frame + 2].tolist()
+        rows = unit.segments[first:last]
+        spans = pairwise(edges_of(rows["size"]).tolist())
+        digests = [hashlib.sha256(data[start:stop].data).digest() for start, stop in spans]
+        with self._checking():
+            found = frame_digest(unit.names[first:last], rows["offset"].tolist(), digests)
+            require(found == unit.digests[frame].tobytes(), "its bytes fail their checksum")
+        self.segment_digests.update(enumerate(digests, first))
+        self._checked.add(frame)
+        return data
+
+    def frame_letters(self, frame: int) -> Bytes:
+        if frame not in self._checked:
+            self._check_format1() if self.unit.format_version == 1 else self.original(frame)
+        return self._viewed("letters", frame)
+
+    def letters(self, start: int, stop: int) -> Iterator[Bytes]:
+        for frame, rows in self._slices(start, stop):
+            yield self.frame_letters(frame)[rows]
+
+    def track(self, name: TrackName, start: int, stop: int) -> Iterator[Array]:
+        """Models are indices into the codec's own names, and donors into the unit's pieces."""
+        for frame, rows in self._slices(start, stop):
+            yield self._viewed(name, frame)[rows]
+
+    def accounts(self) -> tuple[Array, Array]:
+        """Under `pan`, each piece's bits and new bases."""
+        with self._checking():
+            return self.source.accounts()
+
+    def _slices(self, start: int, stop: int) -> Iterator[tuple[int, slice]]:
+        while start < stop:
+            frame = int(self._position_edges.searchsorted(start, "right")) - 1
+            first, last = self._position_edges[frame : frame + 2].tolist()
+            yield frame, slice(start - first, stop - first)
+            start = last
+
+    def _viewed(self, name: str, frame: int) -> Array:
+        if self._view is None or self._view[:2] != (name, frame):
+            with self._checking():
+                letters = name == "letters"
+                values = self.source.letters(frame) if letters else self.source.track(name, frame)
+            self._view = name, frame, values
+        return self._view[2]
+
+    def _join(self, frame: int) -> Bytes:
+        with self._checking():
+            if self.unit.alphabet is None:
+                return self._companions.read(*self._byte_edges[frame : frame + 2].tolist())
+            return self.frames.join(frame, self._viewed("letters", frame))
+
+    def _check_format1(self) -> None:
+        """Its one digest covers the whole unit."""
+        if not self._checked:
+            digest, frames = hashlib.sha256(), range(len(self._frame_work))
+            for frame in frames:
+                digest.update(self._join(frame).data)
+            if not np.array_equal(bytearray(digest.digest()), self.unit.digests[0]):
+                raise self.unit.damaged("its bytes fail their checksum")
+            self.segment_digests[0] = digest.digest()
+            self._checked.update(frames)
+
+    def _check_memory(self) -> None:
+        if isinstance(self.codec, Codec):  # `pan` takes memory only as its pool grows
+            needed = self.codec.working_bytes(self.unit.total("residues"))
+            if needed > _WORTH_CHECKING_BYTES and needed > (free := available_memory()):
+                raise ArchiveError(
+                    f"{self.unit} needs {format_bytes(needed)} to decode, and "
+                    f"{format_bytes(free)} is free; ask for more memory"
+                )
+
+    @contextmanager
+    def _checking(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise self.unit.damaged(error) from error

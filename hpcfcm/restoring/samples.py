@@ -1,0 +1,56 @@
+"""The samples of a collection: files, or the records of a file that holds many.
+
+A sample's number is its row in the archive's accounts.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcfcm.archive import schema
+from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.records import Records
+from hpcfcm.arrays import Array, ranges
+from hpcfcm.fasta.regions import NAMELESS
+from hpcfcm.names import sample_names
+
+NO_DONOR = -1
+
+
+def piece_records(reader: Reader, unit: int) -> Array:
+    """The record of each piece that `pan` codes."""
+    rows = reader.rows_of(unit)
+    has_lead = reader.segments["lead"][rows] > 0
+    firsts = reader.placement.first_headers[rows] - has_lead
+    return ranges(firsts, reader.segments["headers"][rows] + has_lead)
+
+
+def piece_samples(reader: Reader, unit: int) -> Array:
+    return samples_of(reader, piece_records(reader, unit))
+
+
+def samples_of(reader: Reader, records: Array) -> Array:
+    edges = reader.placement.record_edges
+    files = edges.searchsorted(records, "right") - 1
+    is_whole = reader.files["accounting"][files] == schema.AS_WHOLE
+    return reader.account_edges[files] + np.where(is_whole, 0, records - edges[files])
+
+
+def collection_samples(reader: Reader) -> Array:
+    """All that `pan` coded."""
+    return np.flatnonzero(np.repeat(reader.is_pan, np.diff(reader.account_edges)))
+
+
+def names_of(records: Records, samples: Sequence[int] | Array) -> list[str]:
+    reader, samples = records.reader, np.asarray(samples, np.int64)
+    files = reader.account_edges.searchsorted(samples, "right") - 1
+    is_whole = reader.files["accounting"][files] == schema.AS_WHOLE
+    holding = np.flatnonzero(reader.is_pan).tolist()
+    by_file = dict(zip(holding, sample_names([reader.names[f] for f in holding]), strict=True))
+    records.load(np.unique(files[~is_whole]))
+    rows = reader.placement.record_edges[files] + samples - reader.account_edges[files]
+    own = iter(records.names(rows[~is_whole]))
+    return [
+        by_file[file] if whole else next(own) or NAMELESS
+        for file, whole in zip(files.tolist(), is_whole.tolist(), strict=True)
+    ]
