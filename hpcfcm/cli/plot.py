@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from hpcfcm.cli.messages import show_progress, warn
-from hpcfcm.cli.options import BIN, PATH, file_option, force_option
+from hpcfcm.cli.options import BIN, PATH, choose_files, file_option, force_option
 
 
 @click.command("plot")
@@ -19,12 +19,14 @@ def command(
     text: str | None,
     window: int | None,
     output: Path,
-    file: str | None,
+    files: tuple[str, ...],
     force: bool,
 ) -> None:
     """Draw the information profile and the chosen models.
 
-    Several archives of the same sequence overlay, to compare options or codecs.
+    Several archives of the same sequence overlay, to compare options or codecs. For a collection
+    (--codec pan) it draws each sample's cost and the growth of the pool; for one sample, chosen
+    with --file or --region, what is new in it and whom the rest was copied from.
     """
     from hpcfcm.analysis.figures import check_figure_path
     from hpcfcm.analysis.plot import draw
@@ -39,6 +41,8 @@ def command(
         for archive in archives:
             refuse_to_replace_input(output, archive)
             reader = stack.enter_context(Reader(archive))
-            layers.append(Layer(Contents(reader, show_progress), reader.catalogue(file)))
+            contents = Contents(reader, show_progress)
+            chosen = choose_files(reader, files).files if files else None
+            layers.append(Layer(contents, contents.records.catalogue(chosen)))
         region = layers[0].catalogue.resolve_all([text], warn)[0] if text else None
         draw(layers, region, window, output, force=force)
