@@ -23,6 +23,7 @@ MAGIC = {
 }
 MAGIC_BYTES = 10
 
+_InflateError: Any = igzip_lib.IsalError  # its stub calls it an instance
 _FEED_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 18
 _ZSTD_FEED_BYTES = 2048  # zstd expands at most 32,768 times, so this bounds memory at 64 MB
@@ -92,7 +93,7 @@ def drain(decompressor: Any, raw: BinaryIO, first_feed: int = _FEED_BYTES) -> It
         feed = _FEED_BYTES
         try:
             chunk = decompressor.decompress(data, _CHUNK_BYTES)
-        except (OSError, lzma.LZMAError, igzip_lib.IsalError) as error:
+        except (OSError, lzma.LZMAError, _InflateError) as error:
             raise Damaged from error
         yield chunk
     if decompressor.unused_data:

@@ -253,3 +253,27 @@ def test_damage_gives_all_files_or_a_refusal(tmp_path, kind):
         except InputError:
             refusals += 1
     assert refusals > len(data) / 2
+
+
+def test_odd_tar_headers_with_right_checksums_are_read_or_refused(tmp_path):
+    sparse = {"GNU.sparse.size": "40", "GNU.sparse.map": "9,0", "mtime": "1.5"}
+    entries = (("d/a", b"1\n5\n3\n"), link("b", "d"), entry("c", pax_headers=sparse), (LONG, b"A"))
+    data, rng, refusals = tar_of(*entries, format=tarfile.PAX_FORMAT), random.Random(1), 0
+    blocks = [at for at in range(0, len(data), 512) if any(data[at : at + 512])]
+    pieces = [b"\x80", b"\xff", b"-1", b"777", b"nan", b"/", b"\0", *map(str.encode, "SLKx0125DgV")]
+    for _ in range(300):
+        changed = bytearray(data)
+        for start in rng.choices(blocks, k=rng.randint(1, 2)):
+            at = start + rng.choice([0, 100, 124, 130, 136, 156, 157, 345, 482, rng.randrange(80)])
+            piece = rng.choice(pieces)
+            changed[at : at + len(piece)] = piece
+            if data[start + 257 : start + 262] == b"ustar":
+                changed[start + 148 : start + 156] = b" " * 8
+                changed[start + 148 : start + 155] = b"%06o\0" % sum(changed[start : start + 512])
+        try:
+            names = unpacked(tmp_path, bytes(changed))[1]
+        except InputError:
+            refusals += 1
+        else:
+            assert not any({"", ".", ".."} & set(name.split("/")) for name in names)
+    assert 50 < refusals < 250
