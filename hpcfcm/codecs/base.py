@@ -12,6 +12,9 @@ from hpcfcm.arrays import Bytes
 
 MAX_UNIT_RESIDUES = 2_000_000_000  # so that a position and its strand fit 32 bits
 MAX_TABLE_BYTES = 1 << 35
+# No option makes `configure` ask for more; the most is 20 hashed orders, at 154 bytes a residue.
+_MOST_FIXED_BYTES = 1 << 26
+_MOST_BYTES_PER_RESIDUE = 256
 STEPS_PER_BIT = 16  # a profile holds a residue's cost in these steps
 NO_VALUE = 255  # in either track, a position that the codec did not code
 
@@ -69,6 +72,11 @@ class Codec(ABC):
     @abstractmethod
     def check(self) -> None:
         """Raise ValueError unless the kernels, which check no bounds, are safe with these."""
+
+    def check_length(self, length: int) -> None:
+        """Raise ValueError if the tables are larger than any that a unit this short is given."""
+        most = _MOST_FIXED_BYTES + _MOST_BYTES_PER_RESIDUE * length
+        require(self.working_bytes(length) <= most, "the tables are too large for the unit")
 
     @property
     @abstractmethod

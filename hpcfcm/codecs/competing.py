@@ -12,6 +12,7 @@ from hpcfcm.errors import UsageError
 DEFAULT_BLOCK = 200  # the paper's
 MAX_BLOCK = 1 << 16
 MAX_MODELS = 20  # the order-4 model of the choices holds MAX_MODELS**5 counts
+_CHOICE_DIMENSIONS, _CHOICE_COUNT_BYTES = 5, 4
 # These keep every total that the range coder sees below 2**32.
 MAX_ALPHA = 1000
 MAX_ALPHA_DENOMINATOR = 10_000
@@ -95,6 +96,11 @@ class CompetingCodec(Codec):
     @property
     def model_names(self) -> tuple[str, ...]:
         return tuple(f"order {order}" for order in self.orders)
+
+    @property
+    def choice_bytes(self) -> int:
+        """The memory that coding the choices of model needs."""
+        return 0 if self.undecided else len(self.orders) ** _CHOICE_DIMENSIONS * _CHOICE_COUNT_BYTES
 
     def fit(self, residues: Bytes, progress: Progress) -> Self:
         if not self.undecided:

@@ -68,18 +68,23 @@ def restore(description: Mapping[str, Any]) -> Any:
             raise UnknownCodecError(f"codec {key[0]!r} version {key[2]!r} for {key[1]!r}")
         codec_class = _load(key)
         given = description["parameters"]
-        require(set(given) == {field.name for field in fields(codec_class)}, "wrong parameters")
-        codec = codec_class(**{name: _parameter(value) for name, value in given.items()})
+        types = {field.name: field.type for field in fields(codec_class)}
+        require(set(given) == set(types), "wrong parameters")
+        codec = codec_class(**{name: _parameter(given[name], types[name]) for name in types})
         codec.check()
     except (AttributeError, KeyError, TypeError) as error:
         raise ValueError(f"malformed codec description ({error})") from error
     return codec
 
 
-def _parameter(value: Any) -> Any:
+def _parameter(value: Any, declared: Any) -> Any:
+    """Of exactly the declared type: a kernel would be compiled anew for any other, or fail."""
     items = value if isinstance(value, list | tuple) else [value]
     require(all(isinstance(item, int) for item in items), "a parameter is not an integer")
-    return tuple(value) if items is value else value
+    require((items is value) != (declared in (int, bool)), "a parameter has the wrong shape")
+    if declared is bool:
+        require(value in (False, True), "a parameter is not a flag")
+    return tuple(map(int, value)) if items is value else declared(value)
 
 
 def _load(key: tuple[str, str, int]) -> type[Codec]:

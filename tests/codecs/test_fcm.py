@@ -94,7 +94,7 @@ def test_order_12_is_direct_where_the_unit_fills_it_and_memory_allows(length, me
     residues = residues_of(letters(3000) * 2)
     tracks = Tracks.allocate(len(residues), codec.block, with_profile=False)
     stream = codec.encode(residues, tracks, ignore_progress)
-    np.testing.assert_array_equal(decode(codec, stream, len(residues))[0], residues)
+    np.testing.assert_array_equal(decode(codec, stream, length, len(residues))[0], residues)
 
 
 def test_decoding_can_stop_early():

@@ -10,6 +10,7 @@ from hpcfcm.codecs.dna.fcm import sizes
 from hpcfcm.codecs.dna.fcm.parameters import FcmParameters
 
 _FIRST_SPARSE_ORDER = 12  # the paper's alpha is 1 below it, and 0.05 from it on
+_SCRATCH_BYTES = 16  # for each residue of a block: once a model, and twice for the coder
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Fcm(FcmParameters):
 
     def working_bytes(self, length: int) -> int:
         tables = map(sizes.table_bytes, self.orders, self.hash_bytes)
-        return max(tables) if self.undecided else sum(tables)
+        scratch = _SCRATCH_BYTES * self.block * (len(self.orders) + 2) + self.choice_bytes
+        return scratch + (max(tables) if self.undecided else sum(tables))
 
     def encode(self, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
         from hpcfcm.codecs.dna.fcm.coder import encode
@@ -57,4 +59,5 @@ class Fcm(FcmParameters):
     ) -> None:
         from hpcfcm.codecs.dna.fcm.coder import decode
 
+        self.check_length(length)
         decode(self, stream, residues, tracks, progress)

@@ -94,6 +94,7 @@ class Mix(MixParameters):
     ) -> None:
         from hpcfcm.codecs.dna.mix.coder import decode
 
+        self.check_length(length)
         decode(self, stream, residues, tracks, progress)
 
 

@@ -50,7 +50,7 @@ class SeedCodec(SeedParameters):
         return cls(_BLOCK, seed_length, order, near, far)
 
     def check(self) -> None:
-        require(0 < self.block < 1 << 31, "the block is out of range")
+        require(self.block == _BLOCK, "the block is out of range")
         require(self.seed_length in SEED_LENGTHS, "the seed length is out of range")
         require(self.order in _ORDERS, "the order is out of range")
         for buckets in (self.near_buckets, self.far_buckets):
@@ -75,4 +75,5 @@ class SeedCodec(SeedParameters):
     ) -> None:
         from hpcfcm.codecs.dna.seed.coder import decode
 
+        self.check_length(length)
         decode(self, stream, length, residues, tracks, progress)

@@ -54,7 +54,7 @@ class ProteinFcm(CompetingCodec):
             size or LETTERS**order * ROW_CELLS * _CELL_BYTES
             for order, size in zip(self.orders, self.hash_bytes, strict=True)
         ]
-        scratch = _SCRATCH_BYTES * self.block * len(self.orders)
+        scratch = _SCRATCH_BYTES * self.block * len(self.orders) + self.choice_bytes
         return scratch + (max(tables) if self.undecided else sum(tables))
 
     def encode(self, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
@@ -67,4 +67,5 @@ class ProteinFcm(CompetingCodec):
     ) -> None:
         from hpcfcm.codecs.protein.fcm.coder import decode
 
+        self.check_length(length)
         decode(self, stream, residues, tracks, progress)
