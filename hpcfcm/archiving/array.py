@@ -34,6 +34,7 @@ def write_plan(
     *,
     force: bool,
 ) -> Plan:
+    from hpcfcm.archive.store import is_archive
     from hpcfcm.archiving.planning import make_plan
 
     workspace = Workspace(archive)
@@ -41,7 +42,7 @@ def write_plan(
     check_target(archive, force=force)
     with claimed(workspace):
         workspace.plan.unlink(missing_ok=True)
-        if archive.exists():
+        if is_archive(archive):
             workspace.plan.touch()  # should planning fail, the old archive must not pass for done
         plan = make_plan(given, workspace, options, runner, reporter)
         plan = replace(plan, tasks=tasks, force=force)

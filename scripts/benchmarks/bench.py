@@ -32,7 +32,9 @@ class Bench:
     pictures: Path = Path()
 
     def find(self, name: str) -> Path | None:
-        return next((p for p in sorted(self.corpus.rglob(f"{name}.*")) if p.suffix != ".fai"), None)
+        return next(
+            (p for p in sorted(self.corpus.glob(f"*/{name}.*")) if p.suffix != ".fai"), None
+        )
 
     def plain(self, name: str) -> Path:
         """An uncompressed copy of a corpus file."""
@@ -44,6 +46,19 @@ class Bench:
             with opener(source, "rb") as data, copy.open("wb") as out:
                 shutil.copyfileobj(data, out)
         return copy
+
+    def collection(self, name: str) -> Path:
+        """A folder of plain FASTA, from the corpus's folder or tar file of that name."""
+        if folder := next((p for p in self.corpus.glob(f"*/{name}") if p.is_dir()), None):
+            return folder.absolute()
+        if not (folder := self.scratch / name).exists():
+            if (source := self.find(name)) is None:
+                sys.exit(f"{self.corpus}: holds no collection named {name}")
+            subprocess.run(["tar", "-xf", source, "-C", self.scratch], check=True)
+        return folder
+
+    def output(self, *command: object) -> str:
+        return subprocess.check_output(list(map(str, command)), cwd=self.scratch, text=True)
 
     def bare(self, name: str) -> Path:
         """Its A, C, G and T as one upper-case string, which is all that the DNA peers take."""
@@ -60,7 +75,13 @@ class Bench:
             timings.append(self.once(*command, one_core=one_core, output=output))
         return min(timings)
 
-    def once(self, *command: object, one_core: bool = True, output: Path | None = None) -> Timing:
+    def once(
+        self,
+        *command: object,
+        one_core: bool = True,
+        output: Path | None = None,
+        may_fail: bool = False,
+    ) -> Timing:
         pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] * one_core
         with tempfile.TemporaryFile("w+") as log, open(output or os.devnull, "wb") as out:
             began = time.perf_counter()
@@ -74,6 +95,8 @@ class Bench:
             _, status, usage = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - began
             log.seek(0)
+            if status and may_fail:
+                raise subprocess.CalledProcessError(status, process.args)
             if status:
                 sys.exit(f"{' '.join(map(str, command))} failed: {log.read()}")
             return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, log.read())

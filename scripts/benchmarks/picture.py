@@ -1,8 +1,9 @@
-"""The plot of size against speed."""
+"""The plots of size against speed."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
+from benchmarks.keepers import Kept
 from benchmarks.tools import Measured
 from hpcfcm.analysis.figures import new_figure
 
@@ -10,6 +11,9 @@ _STYLES = {
     "fcm": ("#0072B2", "o"),
     "mix": ("#009E73", "o"),
     "JARVIS3": ("#D55E00", "s"),
+    "pan": ("#009E73", "o"),
+    "MBGC": ("#D55E00", "s"),
+    "AGC": ("#CC79A7", "s"),
     "GeCo3": ("#CC79A7", "s"),
 }
 _GENERAL_STYLE = ("#777777", "^")
@@ -39,3 +43,21 @@ def draw_size_against_speed(
             axes.xaxis.set_major_formatter("{x:g}")
         panels[0].set_ylabel("bits per base (lower is better)")
         figure.supxlabel("encoding speed in Mb/s: one core, whole process", fontsize=9)
+
+
+def draw_collection_size_against_speed(results: Mapping[str, Kept], size: int, path: Path) -> None:
+    with new_figure(path, (9, 3.6), force=True) as figure:
+        panels = figure.subplots(1, 2, sharey=True)
+        for axes, step in zip(panels, ("packing", "unpacking"), strict=True):
+            for name, kept in results.items():
+                colour, marker = _STYLES[name.split()[0]]
+                point = (size / 1e6 / getattr(kept, step).seconds, kept.size / 1e6)
+                axes.plot(*point, color=colour, marker=marker)
+                axes.annotate(name, point, (5, 2), textcoords="offset points", color=colour)
+            axes.margins(x=0.25, y=0.1)
+            axes.set(xlabel=f"{step}, MB/s: one core, whole process", yscale="log")
+            axes.set_xlim(left=0)
+            axes.set_yticks([1, 2, 3, 5, 10, 20], minor=False)
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
+        panels[0].set_ylabel("archive, MB (lower is better)")

@@ -83,33 +83,33 @@ def _project(archive: Path, steps: dict[str, float]) -> None:
 
 def many(bench: Bench) -> None:
     bench.warm()
-    rng, names, rows = random.Random(0), count(), []
-
-    def records(number: int, length: int) -> bytes:
-        made = (rng.randbytes(length).translate(b"ACGT" * 64) for _ in range(number))
-        return b"".join(b">read_%d\n%s\n" % (next(names), letters) for letters in made)
-
+    rng, rows = random.Random(0), []
     for files, each, length in (
-        (1, 100_000, 100),
+        (1, 10_000, 1500),
+        (10_000, 1, 1500),
+        (100_000, 1, 1500),
         (1, 1_000_000, 100),
-        (200, 1, 5000),
-        (2000, 1, 5000),
     ):
-        folder = bench.scratch / f"{files}x{each}"
+        folder, names = bench.scratch / f"{files}x{each}", count()
         folder.mkdir()
         for number in range(files):
+            made = (rng.randbytes(length).translate(b"ACGT" * 64) for _ in range(each))
             with (folder / f"{number}.fa").open("wb") as out:
-                out.writelines(records(min(each, 1000), length) for _ in range(0, each, 1000))
-        run = bench.once("hpcfcm", "run", folder, "-o", "a.h5", "--force")
+                out.writelines(b">read_%d\n%s\n" % (next(names), letters) for letters in made)
+        run = bench.time("hpcfcm", "run", folder, "-o", "a.h5", "--force")
         back = bench.once("hpcfcm", "extract", "a.h5", "-o", "out")
         for source in folder.iterdir():
             check_same(source, bench.scratch / "out" / source.name)
+        summary = info(bench.scratch / "a.h5")
+        coded = sum(summary[f"{part}_bytes"] for part in ("stream", "profile", "model_track"))
+        overhead = (summary["archive_bytes"] - coded) / (files * each)
         what = f"{each:,} records" if files == 1 else f"{files:,} files"
-        summary = bench.time("hpcfcm", "info", "a.h5")
+        times = map(seconds, (run, back, bench.time("hpcfcm", "info", "a.h5")))
         rows.append(
-            (f"{what} of {length} bases", *map(seconds, (run, back, summary)), f"{run.peak_mb:.0f}")
+            (f"{what} of {length:,} bases", *times, f"{run.peak_mb:.0f}", f"{overhead:.1f}")
         )
-    print_table(("One core", "run, s", "extract, s", "info, s", "run's peak, MB"), rows)
+    columns = ("run, s", "extract, s", "info, s", "run's peak, MB", "tables and layout, bytes each")
+    print_table(("One core", *columns), rows)
 
 
 def long_record(bench: Bench) -> None:
