@@ -92,6 +92,17 @@ def test_a_virus_has_enough_marks(length):
     assert len(sketched(fasta({"a": letters(length)})).sketch) > 15
 
 
+def test_a_small_total_makes_only_large_files_denser():
+    block = np.frombuffer(bytearray(letters(50_000 + SPARE_BYTES)), np.uint8)[:-SPARE_BYTES]
+    texts = scan_block(block, Cursor(), DNA, 0).texts
+
+    def gain(size):
+        fine, usual = (len(sketch_block(block, texts, DNA, 0, size, t)) for t in (10**6, 10**9))
+        return round(fine / usual)
+
+    assert (gain(2 * 10**6), gain(12 * 10**6)) == (1, 4)
+
+
 def test_keys_stay_as_archives_store_them():
     found = keys(letters(50_000), 10_000)
     assert hashlib.sha256(repr(found).encode()).hexdigest()[:16] == "b355bff30356ea6c"

@@ -16,14 +16,16 @@ SPARE_BYTES = 64
 _SAMPLED = re.compile(b"GACT[ACGT]{20}")
 
 
-def sketched(data, alphabet=DNA, block_bytes=4 << 20):
+def sketched(data, alphabet=DNA, block_bytes=4 << 20, total=None):
     padded = np.frombuffer(bytearray(data) + b"G" * SPARE_BYTES, np.uint8)
     cursor, starts, sketches = Cursor(), [], [np.empty(0, np.int64)]
     while cursor.offset < len(data):
         block = padded[cursor.offset : min(cursor.offset + block_bytes, len(data))]
         scanned = scan_block(block, cursor, alphabet, 0)
         starts.append(scanned.headers[:, [START, POSITIONS, RESIDUES]] + (cursor.offset, 0, 0))
-        sketches.append(sketch_block(block, scanned.texts, alphabet, cursor.offset, len(data)))
+        sketches.append(
+            sketch_block(block, scanned.texts, alphabet, cursor.offset, len(data), total)
+        )
         cursor = scanned.cursor
     records = np.concatenate([*starts, [cursor[:3]]])
     return Sketched(len(data), alphabet, records, np.concatenate(sketches))

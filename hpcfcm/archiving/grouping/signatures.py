@@ -17,7 +17,7 @@ from hpcfcm.codecs.columns.varints import Cursor, varint
 _VERSION = 1
 _KEY = np.dtype("<i4")
 _MAX_POOL = 1 << 48
-_LEAST_KEYS = 32
+_LEAST_KEYS, _LEAST_PART_KEYS = 32, 8
 _RESIDUES_PER_KEY = 1 << 15  # about 0.05% of what those residues cost
 _BACTERIAL_POOL = 8_000_000  # up to here, a group of whole samples has only the least keys
 
@@ -33,8 +33,9 @@ class Signature(NamedTuple):
         )
 
     def keys_wanted(self) -> int:
-        spared = 0 if self.is_part else _BACTERIAL_POOL
-        return _LEAST_KEYS + max(self.pool - spared, 0) // _RESIDUES_PER_KEY
+        if self.is_part:
+            return _LEAST_PART_KEYS + self.pool // _RESIDUES_PER_KEY
+        return _LEAST_KEYS + max(self.pool - _BACTERIAL_POOL, 0) // _RESIDUES_PER_KEY
 
     def extended(self, other: "Signature") -> "Signature":
         """With an even choice of another's keys, as far as there is room."""

@@ -41,6 +41,8 @@ _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93)
 _OPENING = -(1 << 63)
 _SPACE, _DELETE = 32, 127  # the bytes between them are positions
 
+_LARGE_GENOME = 8 << 20
+_SMALL_TOTAL = 6_000_000  # under this, yeast needs one level denser to lose less than 5%
 # The level for files from each size on. A virus gets 20 marks or more. From 8 MB, genomes may be
 # cut into stretches, and yeast loses 3% to that at level 2 but 8% at level 3, as repeats go unseen.
 _FILE_LEVELS = {
@@ -48,7 +50,7 @@ _FILE_LEVELS = {
     20 << 6: 1,
     20 << 8: 2,
     20 << 10: 3,
-    8 << 20: 2,
+    _LARGE_GENOME: 2,
     16 << 20: 3,
     64 << 20: 4,
     1 << 30: TOP_LEVEL,
@@ -63,14 +65,22 @@ _strong, _classes, _letters = plane_reader(1), plane_reader(2), plane_reader(6)
 
 
 def sketch_block(
-    block: Bytes, texts: Array, alphabet: Alphabet, offset: int, file_size: int
+    block: Bytes,
+    texts: Array,
+    alphabet: Alphabet,
+    offset: int,
+    file_size: int,
+    total: int | None = None,
 ) -> Array:
-    """The sketch of the bytes at `offset` of a file. 64 bytes after them must be readable."""
-    densest = level = next(
-        _FILE_LEVELS[size] for size in reversed(_FILE_LEVELS) if size <= file_size
-    )
+    """The sketch of the bytes at `offset` of a file. 64 bytes after them must be readable.
+
+    `total` is the bound on a group's positions, for which a small one gets a denser sketch.
+    """
+    densest = level = next(_FILE_LEVELS[s] for s in reversed(_FILE_LEVELS) if s <= file_size)
     while alphabet == DNA and densest and file_size <= _FILE_MARKS * spacing(densest - 1):
         densest -= 1
+    if total is not None and total < _SMALL_TOTAL and file_size >= _LARGE_GENOME:
+        level = max(level - 1, densest)
     room = (len(texts) + 1) * (_SPARE_MARKS + 2) + len(block) * _CROWDING // spacing(densest)
     sketch = np.empty(min(room, len(block)), np.int64)
     return sketch[: _sketch(block, texts, offset, densest, level, sketch)].copy()

@@ -6,14 +6,14 @@ divided among groups, and each record follows the homes of its marks.
 
 import numpy as np
 
-from hpcfcm.archiving.grouping.catalog import Catalog, edges_of, run_edges, sums_by
+from hpcfcm.archiving.grouping.catalog import Catalog, run_edges, sums_by
 from hpcfcm.archiving.grouping.copies import LINKED, Copies
 from hpcfcm.archiving.grouping.packing import pack
 from hpcfcm.archiving.grouping.pieces import Pieces, in_order, whole_records
 from hpcfcm.arrays import Array
 
 _STRETCH_MARKS = 16  # a shorter stretch would lose too much at its ends
-_RUN_MARKS = 3  # a record is not cut for fewer marks
+_RUN_MARKS, _RUN_POSITIONS = 3, 256  # a record is not cut for less
 _LONG_RUN_MARKS = 8  # a shorter run may be a repeat, whose flanks belong elsewhere
 _MARGIN = 0.98  # records do not follow their homes exactly, so aim below the bound
 _NEAR_MISS, _TRIES = 1.25, 4
@@ -38,37 +38,42 @@ def cut_family(
     Homes keep the groups `given` them, and those given -1 make new ones, from `first_group` on.
     """
     pool, total = limits
-    free, aim = axis[given < 0], total * _MARGIN
+    free, aim = axis[given < 0], max(int(total * _MARGIN), 1)
+    owners, pools, loads = catalog.records_of(free), copies.pools[free], copies.loads[free]
     groups = np.zeros(len(copies.homes), np.int32)
     groups[axis] = given
     for _ in range(_TRIES):
         if len(free):
-            groups[free] = first_group + _divide(catalog, copies, free, pool, max(int(aim), 1))
+            groups[free] = first_group + _divide(owners, pools, loads, pool, aim)
         pieces = _follow(catalog, copies, records, groups)
-        fullness = sums_by(pieces.groups, pieces.lengths)[first_group:] / total
-        misses = fullness[(fullness > 1) & (fullness < _NEAR_MISS)]
-        if not len(misses):
+        held = sums_by(pieces.groups, pieces.lengths, groups[axis].max() + 1)[groups[free]]
+        missed = (held > total) & (held < total * _NEAR_MISS)
+        if not missed.any():
             break
-        aim *= _MARGIN / misses.max()
+        # Weigh the homes of an overfull group by what it really got.
+        expected = np.minimum(sums_by(groups[free], loads)[groups[free]], aim)
+        loads[missed] = loads[missed] * (held / expected / _MARGIN)[missed] + 1
     return pieces
 
 
-def _divide(catalog: Catalog, copies: Copies, axis: Array, pool: int, total: int) -> Array:
-    """Pack the axis's short records together, and split the long ones evenly."""
-    edges = run_edges(catalog.records_of(axis))
-    columns = copies.pools[axis], copies.loads[axis]
-    pools, loads = (np.add.reduceat(column, edges[:-1]) for column in columns)
-    is_long = (pools > pool) | (loads > total)
-    packs = np.zeros_like(pools)
-    packs[~is_long] = pack((pools[~is_long], loads[~is_long]), (pool, total))
-    groups, count = np.repeat(packs, np.diff(edges)), packs[~is_long].max(initial=-1) + 1
-    for record in np.flatnonzero(is_long).tolist():
-        own = slice(*edges[record : record + 2])
-        most = max(len(groups[own]) // _STRETCH_MARKS, 1)
-        by_pool, by_load = -(-pools[record] // pool), min(-(-loads[record] // total), most)
-        sums, parts = edges_of(columns[int(by_load >= by_pool)][own]), max(by_pool, by_load)
-        groups[own] = count + np.minimum(sums[:-1] * parts // sums[-1], parts - 1)
-        count += parts
+def _divide(records: Array, pools: Array, loads: Array, pool: int, total: int) -> Array:
+    """Pack the axis's short records whole, and split the long ones, end to end, evenly."""
+    edges = run_edges(records)
+    counts = np.diff(edges)
+    record_pools, record_loads = (np.add.reduceat(column, edges[:-1]) for column in (pools, loads))
+    is_short = (record_pools <= pool) & (record_loads <= total)
+    packs = pack((record_pools[is_short], record_loads[is_short]), (pool, total))
+    groups, is_long = np.empty(len(records), np.int64), np.repeat(~is_short, counts)
+    groups[~is_long] = np.repeat(packs, counts[is_short])
+    if is_long.any():
+        # Each home's share of a group, by whichever limit its record meets first.
+        totals = np.maximum(total, record_loads / np.maximum(counts // _STRETCH_MARKS, 1))
+        by_pool = np.repeat(record_pools / pool > record_loads / totals, counts)
+        shares = np.where(by_pool, pools / pool, loads / np.repeat(totals, counts))[is_long]
+        sums = np.cumsum(shares)
+        parts = np.ceil(sums[-1])
+        stretches = np.minimum((sums - shares / 2) / sums[-1] * parts, parts - 1).astype(np.int64)
+        groups[is_long] = packs.max(initial=-1) + 1 + stretches
     return groups
 
 
@@ -83,9 +88,9 @@ def _follow(catalog: Catalog, copies: Copies, records: Array, home_groups: Array
     by_owner = run_edges(owners)
     longest = np.repeat(np.maximum.reduceat(counts, by_owner[:-1]), np.diff(by_owner))
     longest_at = np.flatnonzero(counts == longest)
-    kept = np.union1d(
-        np.flatnonzero(counts >= _RUN_MARKS), longest_at[run_edges(owners[longest_at])[:-1]]
-    )
+    kept = counts >= _RUN_MARKS
+    kept &= catalog.positions[lasts] - catalog.positions[firsts] >= _RUN_POSITIONS
+    kept = np.union1d(np.flatnonzero(kept), longest_at[run_edges(owners[longest_at])[:-1]])
     merged = run_edges(owners[kept], groups[kept])
     heads, tails = kept[merged[:-1]], kept[merged[1:] - 1]
     counts = np.add.reduceat(counts[kept], merged[:-1])
