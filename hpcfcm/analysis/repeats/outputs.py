@@ -20,8 +20,8 @@ def keep_apart(
 ) -> None:
     """None is an option that was not given. Standard output counts if the command `prints`."""
     roles = {_identity(input_path(given)): "an input" for given in inputs if given}
-    named = {"standard output": _STANDARD_OUTPUT} if prints else {}
-    for shown, path in [*named.items(), *((str(path), path) for path in outputs if path)]:
+    printed = [("standard output", _STANDARD_OUTPUT)] if prints else []
+    for shown, path in printed + [(str(output), str(output)) for output in outputs if output]:
         identity = _identity(path)
         if identity and identity in roles:
             raise HpcfcmError(
@@ -30,7 +30,7 @@ def keep_apart(
         roles[identity] = shown if path == _STANDARD_OUTPUT else f"the output {shown}"
 
 
-def _identity(path: str | Path) -> tuple[int, int] | str | None:
+def _identity(path: str) -> tuple[int, int] | str | None:
     """Equal for every spelling of a file, made or not; None for a terminal or pipe."""
     try:
         status = os.stat(path)
