@@ -168,19 +168,20 @@ PROTEINS = {"p": letters(400, 1, AMINO_ACIDS) * 2, "q": letters(90, 2, AMINO_ACI
 
 @pytest.mark.parametrize(
     ("codec", "records"),
-    [(codec, small_genome()) for codec in ("fcm", "mix", "seed")]
+    [(codec, small_genome()) for codec in ("fcm", "mix", "seed", "pan")]
     + [(codec, PROTEINS) for codec in ("fcm", "mix", "cp")],
 )
 def test_every_track_of_every_codec(tmp_path, codec, records):
     source = write(tmp_path / "in.fa", fasta(records))
     archive = hpcfcm.create(source, tmp_path / "a.h5", codec=codec)
-    for options in ("--bin 1", "--bin 100", "--below 9", "--track model", "--track model --bin 99"):
+    tracks = ["--bin 1", "--bin 100", "--below 9", "--track model", "--track model --bin 99"]
+    for options in tracks + (["--track donor"] if codec == "pan" else []):
         for name in ("t.bw", "t.bedgraph", "t.bed"):
             arguments = [str(archive), *options.split(), "-o", str(tmp_path / name), "--force"]
             assert CliRunner().invoke(profile, arguments, catch_exceptions=False).exit_code == 0
         text = (tmp_path / "t.bedgraph").read_text()
         rows = [line.split("\t") for line in text.splitlines()]
-        assert rows and (tmp_path / "t.bed").read_text() == text
+        assert rows and ("donor" in options or (tmp_path / "t.bed").read_text() == text)
         with pyBigWig.open(str(tmp_path / "t.bw")) as bigwig:
             assert bigwig.chroms() == {name: len(sequence) for name, sequence in records.items()}
             assert bigwig.header()["nLevels"] >= 1
