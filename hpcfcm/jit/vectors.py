@@ -169,6 +169,14 @@ count_ones = _unary(_WORDS, _WORDS, lambda b, v: _call(b, "llvm.ctpop.v16i32", v
 least_word = _unary(
     _WORDS, types.uint32, lambda b, v: _call(b, "llvm.vector.reduce.umin.v16i32", _I32, v)
 )
+greatest_word = _unary(
+    _WORDS, types.uint32, lambda b, v: _call(b, "llvm.vector.reduce.umax.v16i32", _I32, v)
+)
+# The same floats, but LLVM may not merge the instructions that make and use them.
+fenced = _unary(_FLOATS, _FLOATS, lambda b, v: _call(b, "llvm.arithmetic.fence.v16f32", v.type, v))
+any_lane = _unary(
+    _MASK, types.boolean, lambda b, v: _call(b, "llvm.vector.reduce.or.v16i1", ir.IntType(1), v)
+)
 mask_bits = _unary(_MASK, types.uint64, lambda b, v: b.zext(b.bitcast(v, ir.IntType(LANES)), _I64))
 lane_numbers = constant(range(LANES))
 
@@ -186,6 +194,52 @@ def row(typing_context: Any, array: Any, index: Any) -> Any:
         return builder.load(_row_pointer(context, builder, array, *args), align=4)
 
     return VectorType(array.dtype)(array, types.uint64), generate
+
+
+@intrinsic
+def vector_at(typing_context: Any, array: Any, start: Any) -> Any:
+    """The same from any element on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, array, *args)
+        vector = _llvm(signature.return_type)
+        return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
+
+    return VectorType(array.dtype)(array, types.uint64), generate
+
+
+@intrinsic
+def pairs_at(typing_context: Any, array: Any, start: Any) -> Any:
+    """The low words and the high words of 16 uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, array, *args)
+        both = builder.load(
+            builder.bitcast(pointer, ir.VectorType(_I32, 2 * LANES).as_pointer()), align=8
+        )
+        picks = (_llvm(_WORDS)(list(range(high, 2 * LANES, 2))) for high in (0, 1))
+        halves = [builder.shuffle_vector(both, both, lanes) for lanes in picks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_WORDS, 2)(array, types.uint64), generate
+
+
+def pair_setter(count: int) -> Any:
+    """Make a jitted function that sets `count` uint64 from a start on, to low and high words."""
+    sources = [lane + LANES * high for lane in range(count) for high in (0, 1)]
+    picks = ir.VectorType(_I32, len(sources))(sources)
+
+    @intrinsic
+    def set_pairs(typing_context: Any, array: Any, start: Any, low: Any, high: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = element_pointer(context, builder, array, *args[:2])
+            pairs = builder.shuffle_vector(args[2], args[3], picks)
+            builder.store(pairs, builder.bitcast(pointer, pairs.type.as_pointer()), align=8)
+            return context.get_dummy_value()
+
+        return types.void(array, types.uint64, _WORDS, _WORDS), generate
+
+    return set_pairs
 
 
 @intrinsic
@@ -261,6 +315,35 @@ def where(typing_context: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
         )
 
     return vector(_MASK, if_set, if_clear), generate
+
+
+@intrinsic
+def look_up(typing_context: Any, values: Any, indexes: Any) -> Any:
+    """For each lane, one of the four values beside it, chosen by its index's lowest two bits."""
+
+    def with_avx(builder: Any, table: Any, picks: Any) -> Any:
+        half, halves = LANES // 2, []
+        for first in (0, half):
+            lanes = ir.VectorType(_I32, half)(list(range(first, first + half)))
+            own, wanted = (builder.shuffle_vector(whole, whole, lanes) for whole in (table, picks))
+            halves.append(_call(builder, "llvm.x86.avx.vpermilvar.ps.256", own.type, own, wanted))
+        return builder.shuffle_vector(*halves, _llvm(_WORDS)(list(range(LANES))))
+
+    def anywhere(builder: Any, table: Any, picks: Any) -> Any:
+        picks, result = builder.and_(picks, _llvm(_WORDS)([3] * LANES)), table
+        for pick in range(4):
+            lanes = _llvm(_WORDS)([index // 4 * 4 + pick for index in range(LANES)])
+            wanted = builder.icmp_unsigned("==", picks, _llvm(_WORDS)([pick] * LANES))
+            result = builder.select(wanted, builder.shuffle_vector(table, table, lanes), result)
+        return result
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        *_, features = context.codegen().magic_tuple()
+        emit = with_avx if "+avx" in features.split(",") else anywhere
+        found = emit(builder, builder.bitcast(args[0], _llvm(_FLOATS)), args[1])
+        return builder.bitcast(found, _llvm(values))
+
+    return values(values, _WORDS), generate
 
 
 @inline

@@ -68,7 +68,9 @@ def word_arithmetic(rows, out):
     v.set_row(out, 4, reverse(x))
     v.set_row(out, 5, interleave(x, y))
     v.set_row(out, 6, v.gather(rows, x & 63))
-    return v.least_word(x), v.mask_bits(x <= y)
+    v.set_row(out, 7, v.look_up(x, y))
+    v.set_row(out, 8, v.vector_at(rows, 5))
+    return v.least_word(x), v.greatest_word(x), v.mask_bits(x <= y), v.any_lane(x < y)
 
 
 @given(word_rows)
@@ -82,9 +84,11 @@ def test_word_arithmetic(rows):
         x[::-1],
         rows[:, :8].T.ravel(),
         [int.from_bytes(rows.tobytes()[at : at + 4], "little") for at in x & 63],
+        x[np.arange(v.LANES) // 4 * 4 + y % 4],
+        rows.ravel()[5 : 5 + v.LANES],
     ]
-    least, mask = assert_rows(word_arithmetic, rows, expected)
-    assert least == x.min()
+    least, greatest, mask, any_less = assert_rows(word_arithmetic, rows, expected)
+    assert (least, greatest, any_less) == (x.min(), x.max(), (x < y).any())
     assert mask == sum(1 << int(index) for index in np.flatnonzero(x <= y))
 
 
@@ -96,6 +100,25 @@ def split_fields(packed, out):
 @given(arrays(np.uint64, 4))
 def test_fields(packed):
     assert_rows(split_fields, packed, [packed.view(np.uint16)], np.uint32)
+
+
+set_four_pairs = v.pair_setter(4)
+
+
+@njit
+def swap_words(packed, out):
+    low, high = v.pairs_at(packed, 1)
+    v.set_row(out, 0, low)
+    v.set_row(out, 1, high)
+    set_four_pairs(packed, 2, high, low)
+
+
+@given(arrays(np.uint64, 1 + v.LANES))
+def test_pairs(packed):
+    expected = packed.copy()
+    expected[2:6] = packed[1:5] << 32 | packed[1:5] >> 32
+    assert_rows(swap_words, packed, [packed[1:] % 2**32, packed[1:] >> 32], np.uint32)
+    np.testing.assert_array_equal(packed, expected)
 
 
 @njit
