@@ -15,11 +15,14 @@ _HUGE_PAGE = 2 << 20
 def zeroed_table(count: int, dtype: DTypeLike) -> Array:
     """Zeros aligned to a cache line, on huge pages if large, and given back when dropped."""
     size = max(count * np.dtype(dtype).itemsize, CACHE_LINE)
-    memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-    if size >= _HUGE_PAGE:
+    spare = _HUGE_PAGE if size >= _HUGE_PAGE else 0  # few systems align a mapping to a huge page
+    memory = mmap.mmap(-1, size + spare, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+    start = 0
+    if spare:
+        start = -np.frombuffer(memory, np.uint8).ctypes.data % _HUGE_PAGE
         with suppress(AttributeError, OSError):
             memory.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(memory, dtype, count)
+    return np.frombuffer(memory, dtype, count, start)
 
 
 def scattered_table(count: int, dtype: DTypeLike) -> Array:
