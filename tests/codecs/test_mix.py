@@ -134,7 +134,7 @@ def test_fading_frame_counts_agrees_with_the_plain_model(monkeypatch):
 
     def aged_model(codec):
         model = new_model(codec)
-        model.frames.state["steps"] = model.frames.state["learnt"] = steps
+        model.state["frames"]["steps"] = model.state["frames"]["learnt"] = steps
         return model
 
     monkeypatch.setattr(coder, "new_model", aged_model)
@@ -254,8 +254,7 @@ def test_tables_fit_the_memory_and_the_unit(level, memory, length):
 @each_level
 def test_working_bytes_cover_what_is_allocated(level):
     codec = configure(3_000_000, level=level)
-    parts = [part if isinstance(part, tuple) else (part,) for part in new_model(codec)]
-    allocated = sum(array.nbytes for part in parts for array in part)
+    allocated = sum(array.nbytes for array in new_model(codec))
     assert allocated <= codec.working_bytes(3_000_000) <= allocated + sizes.STATE_BYTES
 
 

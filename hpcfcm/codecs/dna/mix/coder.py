@@ -7,10 +7,8 @@ import numpy as np
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, spans
-from hpcfcm.codecs.dna.mix.model import Model, learn, new_model, predict
+from hpcfcm.codecs.dna.mix.model import Model, block_winner, learn, new_model, predict
 from hpcfcm.codecs.dna.mix.parameters import MixParameters
-from hpcfcm.codecs.dna.mix.records import Record
-from hpcfcm.codecs.dna.mix.winners import add_scores, close_block, new_scores
 from hpcfcm.codecs.information import cost_of, record_cost
 from hpcfcm.codecs.range_coder import Coder, decode_interval, encode_interval, range_step, reaches
 from hpcfcm.jit import inline, kernel, u64
@@ -28,16 +26,14 @@ class _Coding(NamedTuple):
     profile: Bytes
     winners: Bytes
     block: int
-    scores: Record
     bounds: Array  # of the four bases' intervals
     sizes: Array  # of the coded intervals of one block, and then their costs
 
 
 def _new_coding(codec: MixParameters, residues: Bytes, tracks: Tracks) -> _Coding:
     bounds = np.array([0, 0, 0, 0, _TOTAL], np.uint64)
-    scores = new_scores(len(codec.orders))
     sizes = np.zeros(codec.block, np.int32)
-    return _Coding(residues, tracks.profile, tracks.models, codec.block, scores, bounds, sizes)
+    return _Coding(residues, tracks.profile, tracks.models, codec.block, bounds, sizes)
 
 
 def encode(codec: MixParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
@@ -103,12 +99,8 @@ def _code_span(
         for j in range(length):
             odds = predict(model)
             coding.sizes[j] = _code_base(coding, coder, odds, u64(start) + j, decoding)
-            base = u64(coding.residues[u64(start) + j])
-            add_scores(coding.scores, model.net, base)
-            learn(model, odds, base)
-        coding.winners[start // coding.block] = close_block(
-            coding.scores, model.frames, model.votes
-        )
+            learn(model, odds, u64(coding.residues[u64(start) + j]))
+        coding.winners[start // coding.block] = block_winner(model)
         if len(coding.profile):
             owed = _record_block(coding, start, length, owed)
     return owed

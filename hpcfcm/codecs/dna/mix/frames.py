@@ -5,7 +5,7 @@ then three on the reverse; lanes 12 to 15 are non-coding. Prediction weighs the 
 forward filter. Learning waits for a batch of bases and weighs them with hindsight.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hpcfcm.codecs.dna.mix.records import Record, float_rows, layout, new_record
 from hpcfcm.codecs.dna.mix.sizes import BASES, FIRST_FRAME_ORDER, MAX_FRAME_MODELS, frame_rows
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import inline, u64
+from hpcfcm.jit.intrinsics import prefetch
 from hpcfcm.jit.vectors import (
     LANES,
     Vector,
@@ -81,6 +82,9 @@ _STATE = layout(
 )
 
 
+_Emissions: TypeAlias = tuple[Vector, Vector, Vector, Vector]  # by base; a lane for each state
+
+
 class Frames(NamedTuple):
     state: Record
     counts: Array
@@ -120,24 +124,48 @@ def new_frames(orders: tuple[int, ...]) -> Frames:
 
 
 @inline
-def predict_frames(frames: Frames, history: History) -> tuple[Vector, Vector]:
-    """The weights that the two highest orders give each base, as folds. Each order backs off."""
+def prefetch_frames(frames: Frames, history: History) -> None:
+    """Ask for the rows of the highest order that the next prediction reads."""
     state, counts = frames
-    belief = row(state.belief, 0)
-    context = history.state.mirrored << u64(2)
-    a, c, g, t = four_rows(state.lowest, context % u64(_LOWEST_ROWS))
-    top, second = fold(a * belief, c * belief, g * belief, t * belief), floats(1)
-    for model in range(u64(1), state.models):
-        seen = four_rows(counts, state.start[model] + (context & state.mask[model]))
-        scale = 1 / ((seen[0] + seen[1]) + (seen[2] + seen[3]) + _BACKOFF)
-        a, c = (a * _BACKOFF + seen[0]) * scale, (c * _BACKOFF + seen[1]) * scale
-        g, t = (g * _BACKOFF + seen[2]) * scale, (t * _BACKOFF + seen[3]) * scale
-        top, second = fold(a * belief, c * belief, g * belief, t * belief), top
-    set_row(state.emissions, 0, a)
-    set_row(state.emissions, 1, c)
-    set_row(state.emissions, 2, g)
-    set_row(state.emissions, 3, t)
-    return top, second
+    last = state.models - u64(1)
+    first = state.start[last] + (history.state.mirrored << u64(2) & state.mask[last])
+    for base in range(u64(BASES)):
+        prefetch(counts, (first + base) * u64(LANES))
+
+
+@inline
+def _refine(frames: Frames, model: int, context: int, below: _Emissions) -> _Emissions:
+    """A model's probabilities, which back off to those of the order below."""
+    state, counts = frames
+    a, c, g, t = four_rows(counts, state.start[model] + (context & state.mask[model]))
+    scale = 1 / ((a + c) + (g + t) + _BACKOFF)
+    a, c = (below[0] * _BACKOFF + a) * scale, (below[1] * _BACKOFF + c) * scale
+    g, t = (below[2] * _BACKOFF + g) * scale, (below[3] * _BACKOFF + t) * scale
+    return a, c, g, t
+
+
+@inline
+def _weigh(state: Record, emissions: _Emissions) -> Vector:
+    belief, (a, c, g, t) = row(state.belief, 0), emissions
+    return fold(a * belief, c * belief, g * belief, t * belief)
+
+
+@inline
+def predict_frames(frames: Frames, history: History) -> tuple[Vector, Vector]:
+    """The weights that the two highest orders give each base, as folds."""
+    state, context = frames.state, history.state.mirrored << u64(2)
+    emissions, second = four_rows(state.lowest, context % u64(_LOWEST_ROWS)), floats(1)
+    last = state.models - u64(1)
+    if last:
+        for model in range(u64(1), last):
+            emissions = _refine(frames, model, context, emissions)
+        second = _weigh(state, emissions)
+        emissions = _refine(frames, last, context, emissions)
+    set_row(state.emissions, 0, emissions[0])
+    set_row(state.emissions, 1, emissions[1])
+    set_row(state.emissions, 2, emissions[2])
+    set_row(state.emissions, 3, emissions[3])
+    return _weigh(state, emissions), second
 
 
 @inline

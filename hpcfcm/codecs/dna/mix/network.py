@@ -8,7 +8,7 @@ whose biases belong to the base and are chosen by three cues.
 import numpy as np
 
 from hpcfcm.arrays import Array
-from hpcfcm.codecs.dna.mix.quads import QUADS, exp2, fold, four_rows, quad_sum
+from hpcfcm.codecs.dna.mix.quads import QUADS, exp2, first_quad, fold, four_rows, quad_sum
 from hpcfcm.codecs.dna.mix.records import Record, float_rows, layout, new_record
 from hpcfcm.codecs.dna.mix.sizes import BASES
 from hpcfcm.codecs.dna.mix.votes import GRADES
@@ -131,7 +131,7 @@ def mix(net: Record, grade: int) -> Vector:
         scores += _hidden_scores(net)
     scores += swap_8(scores)
     odds = exp2(scores + swap_4(scores))
-    return odds / quad_sum(odds)
+    return first_quad(odds / quad_sum(odds))  # all are equal, so only one is worked out
 
 
 @inline

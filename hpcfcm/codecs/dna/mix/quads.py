@@ -11,15 +11,13 @@ from hpcfcm.jit.vectors import (
     at_least,
     at_most,
     constant,
-    floats,
-    lane,
+    fenced,
     row,
     shuffler,
     swap_1,
     swap_2,
     to_floats,
     to_words,
-    where,
 )
 
 QUADS = LANES // BASES
@@ -42,6 +40,14 @@ _even_lanes, _odd_lanes = (
 _even_quads, _odd_quads = (
     shuffler((2 * quad + odd) * BASES + base for quad in range(QUADS) for base in range(BASES))
     for odd in (0, 1)
+)
+first_quad = shuffler(index % BASES for index in range(LANES))  # in every quad
+# The eight totals of two vectors' quads gather in the first eight lanes, and spread out again.
+_even_sums, _odd_sums = (
+    shuffler(quad + pick + odd for quad in (0, 4, 0, 4) for pick in (0, 2, 8, 10)) for odd in (0, 1)
+)
+_first_totals, _second_totals = (
+    shuffler(total + second for total in (0, 4, 2, 6) for _ in range(BASES)) for second in (0, 1)
 )
 
 
@@ -84,7 +90,8 @@ def quad_sum(vector: Vector) -> Vector:
 
 @inline
 def _halve(first: Vector, second: Vector) -> Vector:
-    return _even_lanes(first, second) + _odd_lanes(first, second)
+    """Without the fence this becomes x86's horizontal addition, which is slower."""
+    return fenced(_even_lanes(first, second)) + _odd_lanes(first, second)
 
 
 @inline
@@ -113,16 +120,14 @@ def four_rows(rows: Array, first: int) -> tuple[Vector, Vector, Vector, Vector]:
 
 
 @inline
-def by_base(values: Vector, bases: Vector) -> Vector:
-    """For each lane's base, its value in the first quad."""
-    return where(
-        bases < 2,
-        where(bases == 0, floats(lane(values, 0)), lane(values, 1)),
-        where(bases == 2, floats(lane(values, 2)), lane(values, 3)),
+def evidence(first: Vector, second: Vector) -> tuple[Vector, Vector]:
+    """Each quad's positive weights as bits saved: log2 of the probability, plus 2.
+
+    Two vectors come at once, so that their totals share a logarithm.
+    """
+    halves = _halve(first, second)
+    totals = log2(fenced(_even_sums(halves)) + _odd_sums(halves))
+    return (
+        at_least(log2(first) + 2 - _first_totals(totals), _LEAST_EVIDENCE),
+        at_least(log2(second) + 2 - _second_totals(totals), _LEAST_EVIDENCE),
     )
-
-
-@inline
-def evidence(weights: Vector) -> Vector:
-    """Each quad's positive weights as bits saved: log2 of the probability, plus 2."""
-    return at_least(log2(weights) + 2 - log2(quad_sum(weights)), _LEAST_EVIDENCE)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hpcfcm.codecs.tables import zeroed_table
+from hpcfcm.codecs.tables import CACHE_LINE, zeroed_table
 from hpcfcm.jit.vectors import LANES
 
 Record: TypeAlias = Any
@@ -36,3 +36,17 @@ def new_record(dtype: np.dtype[Any], **values: Any) -> Record:
         else:
             record[name] = value
     return record
+
+
+def joined(**records: Record) -> Record:
+    """Copies of records as the fields of one, each starting on a cache line.
+
+    One pointer then reaches them all, and their first lines do not crowd one set of the cache.
+    """
+    offsets = [0]
+    for record in records.values():
+        offsets.append(offsets[-1] + -(-record.nbytes // CACHE_LINE) * CACHE_LINE)
+    size = offsets.pop()
+    formats = [record.dtype for record in records.values()]
+    fields = {"names": list(records), "formats": formats, "offsets": offsets, "itemsize": size}
+    return new_record(np.dtype(fields, align=True), **records)  # type: ignore[call-overload]

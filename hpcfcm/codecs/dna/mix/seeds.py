@@ -19,17 +19,19 @@ from hpcfcm.codecs.dna.mix.records import Record, layout, new_record, word_rows
 from hpcfcm.codecs.dna.mix.sizes import MAX_SEEDS, STRIDES, WORD_BASES
 from hpcfcm.codecs.tables import scattered_table
 from hpcfcm.jit import inline, u64
-from hpcfcm.jit.intrinsics import prefetch, trailing_zeros
-from hpcfcm.jit.vectors import LANES, mask_bits, row, set_row, shuffler, where, words
+from hpcfcm.jit.intrinsics import popcount, prefetch, trailing_zeros
+from hpcfcm.jit.vectors import LANES, Vector, mask_bits, row, set_row, shuffler, where, words
 
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15  # Knuth's multiplicative hash
 _MAX_WAITING = MAX_SEEDS * max(STRIDES)
 _ENOUGH_CANDIDATES = 40  # for each seed in one stride; bounds the time spent in tandem repeats
+_BUCKETS_AT_ONCE = 64 // LANES  # their matches fill a word, and are listed in one loop
 _push = shuffler([LANES, *range(LANES - 1)])
 
 _STATE = layout(
-    addresses=word_rows(),  # scratch space for one bucket
+    addresses=word_rows(_BUCKETS_AT_ONCE),  # scratch space
     candidates=word_rows(_MAX_WAITING),
+    vetted=word_rows(_MAX_WAITING),  # scratch space for the pool
     mask=(np.uint64, MAX_SEEDS),
     span=(np.uint64, MAX_SEEDS),
     skip=(np.uint64, MAX_SEEDS),  # a hash with any of these bits is passed over
@@ -76,31 +78,50 @@ def hash_seeds(seeds: SeedTable, history: History) -> None:
         state.waiting_bucket[waiting] = bucket
         state.waiting_entry[waiting] = hashed & u64(0xFFFFFFFF) & ~past.last_address | place
         state.waiting_span[waiting] = state.span[seed]
-        prefetch(seeds.table, bucket * sampled * u64(LANES))
         waiting += sampled
     state.waiting = waiting
 
 
 @inline
+def prefetch_buckets(seeds: SeedTable) -> None:
+    """Ask for the queued buckets together: a CPU overlaps only page walks that lie close."""
+    for index in range(seeds.state.waiting):
+        prefetch(seeds.table, seeds.state.waiting_bucket[index] * u64(LANES))
+
+
+@inline
+def _enter(seeds: SeedTable, history: History, index: int) -> tuple[Vector, int]:
+    """Add a queued seed to its bucket; return the entries' addresses, and which of them match."""
+    state, table = seeds
+    bucket, entry = state.waiting_bucket[index], state.waiting_entry[index]
+    last_address, entries = history.state.last_address, row(table, bucket)
+    since = (history.state.length - (entry >> u64(1))) & last_address >> u64(1)
+    ends = (entries & last_address) >> 1
+    ends = where((entries ^ entry) & 1 == 0, ends, state.waiting_span[index] - ends)
+    set_row(table, bucket, _push(entries, words(entry)))
+    matching = mask_bits((entries ^ entry <= last_address) & (entries != 0))
+    return (ends + since) & last_address, matching
+
+
+@inline
 def read_buckets(seeds: SeedTable, history: History) -> None:
     """Add the queued seeds to the table, and list where their earlier occurrences have got to."""
-    state, table = seeds
-    last_address, found = history.state.last_address, u64(0)
-    for index in range(state.waiting):
-        bucket, entry = state.waiting_bucket[index], state.waiting_entry[index]
-        entries = row(table, bucket)
-        set_row(table, bucket, _push(entries, words(entry)))
-        since = (history.state.length - (entry >> u64(1))) & last_address >> u64(1)
-        ends = (entries & last_address) >> 1
-        ends = where((entries ^ entry) & 1 == 0, ends, state.waiting_span[index] - ends)
-        set_row(state.addresses, 0, (ends + since) & last_address)
-        matching = mask_bits((entries ^ entry <= last_address) & (entries != 0))
-        if found >= state.seeds * u64(_ENOUGH_CANDIDATES):
-            continue
-        while matching:
-            address = u64(state.addresses[trailing_zeros(matching)])
-            matching &= matching - u64(1)
+    state = seeds.state
+    waiting, enough = state.waiting, state.seeds * u64(_ENOUGH_CANDIDATES)
+    index = found = listed = u64(0)
+    while index < waiting:
+        matches = u64(0)
+        for place in range(min(u64(_BUCKETS_AT_ONCE), waiting - index)):
+            addresses, matching = _enter(seeds, history, index + place)
+            set_row(state.addresses, place, addresses)
+            matching = matching if found < enough else u64(0)
+            matches |= matching << place * u64(LANES)
+            found += popcount(matching)
+        while matches:
+            address = u64(state.addresses[trailing_zeros(matches)])
+            matches &= matches - u64(1)
             prefetch(history.bases, (address - u64(WORD_BASES // 2)) // u64(WORD_BASES))
-            state.candidates[found] = address
-            found += u64(1)
+            state.candidates[listed] = address
+            listed += u64(1)
+        index += u64(_BUCKETS_AT_ONCE)
     state.waiting, state.found = 0, found

@@ -6,28 +6,34 @@ error of the whole model, so an expert counts for what it adds to the other pred
 
 import numpy as np
 
-from hpcfcm.codecs.dna.mix.experts import ALL_ONES, IDLE, MAX_GROUPS
+from hpcfcm.codecs.dna.mix.experts import (
+    IDLE,
+    MAX_GROUPS,
+    follow,
+    recent_misses,
+    transversion_count,
+)
 from hpcfcm.codecs.dna.mix.history import History, next_address
 from hpcfcm.codecs.dna.mix.quads import (
     EXPONENT_BIAS,
     MANTISSA_BITS,
-    by_base,
     finish_folds,
+    first_quad,
     fold,
     rough_exp2,
     rough_log2,
 )
-from hpcfcm.codecs.dna.mix.records import Record, float_rows, layout, new_record
+from hpcfcm.codecs.dna.mix.records import Record, float_rows, layout, new_record, word_rows
 from hpcfcm.jit import i64, inline, u64
 from hpcfcm.jit.vectors import (
     LANES,
     Vector,
     add_to_row,
     as_words,
-    at_most,
-    count_ones,
+    at_least,
     floats,
-    least_word,
+    greatest_word,
+    look_up,
     row,
     set_row,
     square_root,
@@ -44,7 +50,7 @@ _NO_SAY = -1000.0
 _BATCH = 64  # bases between changes to the weights; whole strides
 _LEAST_ENERGY = 1e-4
 _SOURCE_MASK = 63  # three bases: the last copied, the predicted and the one after
-_INVERTED = 64  # a leader's key is | its say, complemented | inverted | three source bases |
+_INVERTED = 64  # a leader's key is | its say | not inverted | its source bases, complemented |
 
 # Tuned on mammals, yeasts and Plasmodium.
 _FIRST_WEIGHTS = (-0.5, -0.9, -0.3, 0.5, 1.7, -0.45, 0.7, -1.2)
@@ -60,6 +66,7 @@ _STATE = layout(
     traits=float_rows(MAX_GROUPS * _TRAITS),
     steady=float_rows(MAX_GROUPS),  # the part of the sum that lasts the stride
     say=float_rows(MAX_GROUPS),
+    strand=word_rows(MAX_GROUPS),  # _INVERTED or 0
     weights=float_rows(),
     first_weights=float_rows(),
     slopes=float_rows(_TRAITS),
@@ -77,6 +84,7 @@ def new_votes(nimble: bool, lesson_bits: int) -> Record:
     return new_record(
         _STATE,
         steady=_NO_SAY,
+        strand=_INVERTED,
         weights=list(_FIRST_WEIGHTS),
         first_weights=list(_FIRST_WEIGHTS),
         energy=1.0,
@@ -104,14 +112,16 @@ def start_stride(votes: Record, pool: Record, history: History) -> None:
         steady += _weigh(votes, group, _DISTANCE, rough_log2(to_floats(distance)) * 0.125 - 2)
         steady += _weigh(votes, group, _AGE, rough_log2(row(pool.age, group) + 1) * 0.5 - 2)
         set_row(votes.steady, group, where(address == IDLE, _NO_SAY, steady))
+        inverted = address > history.state.last_address >> u64(1)
+        set_row(votes.strand, group, where(inverted, words(_INVERTED), 0))
 
 
 @inline
 def _say(votes: Record, pool: Record, group: int) -> Vector:
     misses = row(pool.misses, group)
-    recent = to_floats(count_ones(misses >> 20)) * 0.5 - 1  # of the last 12 bases
+    recent = to_floats(recent_misses(pool, group)) * 0.5 - 1
     newest = 0.5 - to_floats(misses >> 1) * 2.0**-30  # each miss counts half as much as the next
-    transversions = to_floats(count_ones(row(pool.transversions, group))) * 0.25 - 1
+    transversions = to_floats(transversion_count(pool, group)) * 0.25 - 1
     exponent = row(votes.steady, group) + _weigh(votes, group, _MERIT, row(pool.merit, group))
     exponent += _weigh(votes, group, _TRANSVERSIONS, transversions)
     exponent += _weigh(votes, group, _RECENT_MISSES, recent)
@@ -120,36 +130,47 @@ def _say(votes: Record, pool: Record, group: int) -> Vector:
 
 @inline
 def _note_leader(votes: Record, keys: Vector) -> None:
-    best = u64(least_word(keys))
-    exponent = i64((best ^ u64(ALL_ONES)) >> u64(MANTISSA_BITS)) - EXPONENT_BIAS
+    best = u64(greatest_word(keys))
+    exponent = i64(best >> u64(MANTISSA_BITS)) - EXPONENT_BIAS
     grade = min(max(exponent + i64(_GRADE_OF_ONE), 0), GRADES - 1)
-    votes.leader, votes.grade = best & u64(_SOURCE_MASK), grade
-    votes.forward_lead += -grade if best & u64(_INVERTED) else grade
+    votes.leader, votes.grade = ~best & u64(_SOURCE_MASK), grade
+    votes.forward_lead += grade if best & u64(_INVERTED) else -grade
 
 
 @inline
-def _apportion(votes: Record, pool: Record, history: History) -> None:
-    """Give each expert its say, and note the leader."""
-    keys = words(ALL_ONES)
-    for group in range(pool.groups):
-        say = _say(votes, pool, group)
-        set_row(votes.say, group, say)
-        inverted = row(pool.address, group) > history.state.last_address >> u64(1)
-        label = row(pool.source, group) & _SOURCE_MASK | where(inverted, words(_INVERTED), 0)
-        keys = at_most(keys, (as_words(say) | _INVERTED | _SOURCE_MASK) ^ ALL_ONES | label)
-    _note_leader(votes, keys)
+def _apportion(votes: Record, pool: Record, group: int) -> Vector:
+    """Give each expert of a group its say, and return their keys."""
+    say = _say(votes, pool, group)
+    label = row(pool.source, group) & _SOURCE_MASK | row(votes.strand, group)
+    set_row(votes.say, group, say)
+    return (as_words(say) | _INVERTED | _SOURCE_MASK) ^ label
+
+
+@inline
+def _tally(
+    votes: Record, pool: Record, group: int, a: Vector, c: Vector, g: Vector, t: Vector
+) -> tuple[Vector, Vector, Vector, Vector]:
+    say, predicted = row(votes.say, group), row(pool.source, group) & 3 << 2
+    a, c = where(predicted == 0 << 2, a + say, a), where(predicted == 1 << 2, c + say, c)
+    g, t = where(predicted == 2 << 2, g + say, g), where(predicted == 3 << 2, t + say, t)
+    return a, c, g, t
 
 
 @inline
 def predict_copies(votes: Record, pool: Record, history: History) -> Vector:
-    """Each base's tally, which is 1 plus the say of its experts, as a fold."""
+    """Each base's tally, which is 1 plus the say of its experts, as a fold.
+
+    The first group, often the only one, comes before each loop, where its start is a constant.
+    """
     if votes.nimble or not history.state.length & pool.stride - u64(1):
-        _apportion(votes, pool, history)
-    a = c = g = t = floats(1 / LANES)
-    for group in range(pool.groups):
-        say, predicted = row(votes.say, group), row(pool.source, group) >> 2 & 3
-        a, c = where(predicted == 0, a + say, a), where(predicted == 1, c + say, c)
-        g, t = where(predicted == 2, g + say, g), where(predicted == 3, t + say, t)
+        keys = _apportion(votes, pool, 0)
+        for group in range(1, pool.groups):
+            keys = at_least(keys, _apportion(votes, pool, group))
+        _note_leader(votes, keys)
+    share = floats(1 / LANES)
+    a, c, g, t = _tally(votes, pool, 0, share, share, share, share)
+    for group in range(1, pool.groups):
+        a, c, g, t = _tally(votes, pool, group, a, c, g, t)
     return fold(a, c, g, t)
 
 
@@ -170,9 +191,9 @@ def _adjust_weights(votes: Record) -> None:
 @inline
 def train_votes(votes: Record, pool: Record, error: Vector) -> None:
     """Add this base's gradient to the batch. The first quad of `tally` is the copies'."""
-    pull = error / row(votes.tally, 0)
+    pull = first_quad(error / row(votes.tally, 0))
     for group in range(pool.groups):
-        slope = row(votes.say, group) * by_base(pull, row(pool.source, group) >> 2 & 3)
+        slope = row(votes.say, group) * look_up(pull, row(pool.source, group) >> 2)
         for trait in range(_TRAITS):
             add_to_row(votes.slopes, trait, slope * row(votes.traits, group * _TRAITS + trait))
 
@@ -181,11 +202,5 @@ def train_votes(votes: Record, pool: Record, error: Vector) -> None:
 def update_copies(pool: Record, base: int, error: Vector) -> None:
     gains = error * _MERIT_GAIN + _MERIT_DRIFT
     for group in range(pool.groups):
-        source = row(pool.source, group) >> 2
-        difference = source ^ base
-        missed = (difference | difference >> 1) << 31
-        merit = row(pool.merit, group) * _MERIT_KEPT + by_base(gains, source & 3)
-        set_row(pool.merit, group, merit)
-        set_row(pool.misses, group, row(pool.misses, group) >> 1 | missed)
-        set_row(pool.transversions, group, row(pool.transversions, group) >> 1 | difference << 31)
-        set_row(pool.source, group, source)
+        gained = look_up(gains, follow(pool, group, base))
+        set_row(pool.merit, group, row(pool.merit, group) * _MERIT_KEPT + gained)
