@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Tracks, ignore_progress
+from hpcfcm.codecs.dna.fcm import counts, encoder, histories, pricing
+from hpcfcm.jit import u64
 from support.coding import decode, encode, residues_of, round_trip
 from support.genomes import letters, reverse_complement
-from twins.fcm import all_costs
+from twins.fcm import all_costs, hashed_costs
 
 motifs = st.lists(st.integers(0, 3), min_size=1, max_size=40)
 repeated = st.builds(lambda motif, times: motif * times, motifs, st.integers(1, 12))
@@ -46,6 +49,45 @@ def test_wide_counts_halve_as_in_the_plain_model():
     codec, _, tracks = round_trip(bases, orders=(1,))
     expected = all_costs(codec, bases.tolist())[0]
     np.testing.assert_allclose(tracks.profile / STEPS_PER_BIT, expected, atol=1.01 / STEPS_PER_BIT)
+
+
+@pytest.mark.parametrize("near_bytes", [0, 1 << 20], ids=["queued", "in order"])
+def test_a_full_table_evicts_as_in_the_plain_model(monkeypatch, near_bytes):
+    monkeypatch.setattr(counts, "_NEAR_BYTES", near_bytes)
+    bases = residues_of(letters(4000) * 2 + b"AC" * 300)
+    codec, _, tracks = round_trip(bases, orders=(14,), memory=200 * 64)
+    expected = hashed_costs(bases.tolist(), 14, 0.05, buckets=200)
+    np.testing.assert_allclose(tracks.profile / STEPS_PER_BIT, expected, atol=1.01 / STEPS_PER_BIT)
+
+
+@pytest.mark.parametrize("block", [1, 7, 200])
+def test_the_stream_depends_on_neither_the_spans_nor_the_queues(monkeypatch, block):
+    """Near ties abound in random bases, and in a run of one base every visit joins one queue."""
+    half = letters(35_000) + b"A" * 2000
+    residues = residues_of(half + reverse_complement(half))
+    stream = round_trip(residues, block=block)[1]
+    monkeypatch.setattr(counts, "_NEAR_BYTES", 0)
+    monkeypatch.setattr(encoder, "span_length", lambda *_: 1000)
+    assert round_trip(residues, block=block)[1] == stream
+
+
+@njit
+def rough_less_exact(coding, size):
+    histories.fill_histories(coding.histories, coding.residues, 0, size)
+    block = (coding, u64(0), coding.seen[0], u64(histories.LEAD), u64(size))
+    return pricing.rough_cost(*block) - pricing.exact_cost(*block)
+
+
+@given(sequences, options)
+def test_a_rough_cost_is_as_near_as_the_encoder_trusts(bases, chosen):
+    residues = np.array(bases[:200], np.uint8)
+    codec = registry.configure(CodecOptions(**chosen | {"block": 200}), DNA, len(residues))
+    tracks = Tracks.allocate(len(residues), codec.block, with_profile=False)
+    coding = pricing.new_coding(codec, residues, tracks, codec.block)
+    random = np.random.default_rng(len(bases))
+    seen = coding.seen[0].view(np.uint16)
+    seen[:] = random.integers(2**14, size=len(seen)) >> random.integers(15, size=len(seen))
+    assert abs(rough_less_exact(coding, len(residues))) <= pricing.ROUGHNESS * (len(residues) + 1)
 
 
 @given(sequences, options)
@@ -90,7 +132,7 @@ def test_full_tables_stay_within_memory_and_lose_ratio_gradually():
 def test_order_12_is_direct_where_the_unit_fills_it_and_memory_allows(length, memory, direct):
     codec = registry.configure(CodecOptions(memory=memory), DNA, length)
     assert (codec.hash_bytes[codec.orders.index(12)] == 0) == direct
-    assert codec.working_bytes(length) <= memory + 12_000_000
+    assert codec.working_bytes(length) <= memory + 27_000_000
     residues = residues_of(letters(3000) * 2)
     tracks = Tracks.allocate(len(residues), codec.block, with_profile=False)
     stream = codec.encode(residues, tracks, ignore_progress)

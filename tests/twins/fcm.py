@@ -35,3 +35,34 @@ def all_costs(codec, bases):
         model_costs(bases, order, top / bottom, codec.inverted_repeats, 15 if hashed else 2**14 - 1)
         for order, top, bottom, hashed in zip(*columns, strict=True)
     ]
+
+
+def hashed_costs(bases, order, alpha, buckets):
+    """The same with inverted repeats in a hash table, which may be full, as the docs specify it."""
+    table, golden, costs = defaultdict(list), 0x9E3779B97F4A7C15, []
+
+    def count(seen, base):
+        if seen[base] == 15:
+            seen[:] = [n // 2 for n in seen]
+        seen[base] += 1
+
+    padded = [0] * (order + 1) + list(bases)
+    for at in range(order + 1, len(padded)):
+        context = sum(base << 2 * age for age, base in enumerate(padded[at - order : at][::-1]))
+        opposite = sum(3 - base << 2 * age for age, base in enumerate(padded[at - order : at]))
+        mixed = (min(context, opposite) + 1) * golden % 2**64
+        mixed = (mixed ^ mixed >> 32) * golden % 2**64
+        slots, tag = table[(mixed >> 32) * buckets >> 32], max(mixed >> 16 & 0xFFFF, 1)
+        slot = next((slot for slot in slots if slot[0] == tag), None)
+        if slot is None:
+            slot = (tag, [0] * 4, [0] * 4)
+            if len(slots) < 10:
+                slots.append(slot)
+            else:
+                rivals = (tag * 5 >> 16, (tag * 5 >> 16) + 5)
+                slots[min(rivals, key=lambda index: sum(slots[index][1] + slots[index][2]))] = slot
+        count(slot[2 if opposite > context else 1], 3 - padded[at - order - 1])
+        seen = slot[2 if context > opposite else 1]
+        costs.append(-math.log2((seen[padded[at]] + alpha) / (sum(seen) + 4 * alpha)))
+        count(seen, padded[at])
+    return costs

@@ -45,19 +45,21 @@ class Fcm(FcmParameters):
             require(size > 0 or order <= sizes.MAX_DIRECT, "a direct table is too large")
 
     def working_bytes(self, length: int) -> int:
+        if self.undecided:
+            return max(codec.working_bytes(length) for codec in self.alone())
         tables = map(sizes.table_bytes, self.orders, self.hash_bytes)
         scratch = _SCRATCH_BYTES * self.block * (len(self.orders) + 2) + self.choice_bytes
-        return scratch + (max(tables) if self.undecided else sum(tables))
+        return scratch + sum(tables) + sizes.span_bytes(self, length)
 
     def encode(self, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
-        from hpcfcm.codecs.dna.fcm.coder import encode
+        from hpcfcm.codecs.dna.fcm.encoder import encode
 
         return encode(self, residues, tracks, progress)
 
     def decode(
         self, stream: bytes, length: int, residues: Bytes, tracks: Tracks, progress: Progress
     ) -> None:
-        from hpcfcm.codecs.dna.fcm.coder import decode
+        from hpcfcm.codecs.dna.fcm.decoder import decode
 
         self.check_length(length)
         decode(self, stream, residues, tracks, progress)
