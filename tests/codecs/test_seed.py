@@ -94,6 +94,17 @@ def test_entries_keep_the_papers_rules(seed_length):
         assert runs.min() >= 3 and runs.max() >= seed_length
 
 
+def test_the_strict_rule_allows_only_the_logarithm_of_the_usual_edits():
+    residues = repetitive(1, 20_000)
+    codec = configured(len(residues))
+
+    def most_edits_over_limit(strict):
+        found = np.concatenate([s.copy() for s in find_repeats(codec, residues, strict=strict)])
+        return (found["edit_count"] - np.log2(np.log2(found["length"]))).max()
+
+    assert most_edits_over_limit(strict=True) <= 0 < most_edits_over_limit(strict=False)
+
+
 def test_random_bases_hold_almost_no_repeats():
     residues = np.random.default_rng(0).integers(4, size=300_000, dtype=np.uint8)
     codec, stream, _ = encode(residues, codec="seed")

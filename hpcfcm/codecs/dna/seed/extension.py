@@ -27,6 +27,7 @@ class Text(NamedTuple):
     residues: Bytes
     breaks: Array  # sorted positions that no repeat or source crosses, with 0 and the length
     worths: Array  # [two bases and the next]: what the last costs outside a repeat
+    least_lengths: Array  # [edits]: the shortest repeat that may have so many
     arms: Array  # scratch space: [side, link]
 
 
@@ -42,8 +43,12 @@ class Match(NamedTuple):
     source_high: int
 
 
-def new_text(residues: Bytes, breaks: Array) -> Text:
-    return Text(residues, breaks, np.zeros(64, np.int64), np.zeros((2, MOST_EDITS + 1), _LINK))
+def new_text(residues: Bytes, breaks: Array, strict: bool) -> Text:
+    """A repeat may have log2(length) edits, or, if `strict`, only the logarithm of that."""
+    edits = range(2 * MOST_EDITS + 1)
+    digits = [min(1 << count if strict else count, MOST_EDITS + 1) for count in edits]
+    arms = np.zeros((2, MOST_EDITS + 1), _LINK)
+    return Text(residues, breaks, np.zeros(64, np.int64), 1 << np.array(digits, np.int64), arms)
 
 
 @inline
@@ -67,7 +72,7 @@ def appraise_section(text: Text, start: int, stop: int) -> None:
 
 
 @inline
-def _piece(breaks: Array, position: int) -> tuple[int, int]:
+def _breaks_around(breaks: Array, position: int) -> tuple[int, int]:
     """The breaks on either side of a position."""
     below, above = 0, len(breaks) - 1
     while above - below > 1:
@@ -78,8 +83,8 @@ def _piece(breaks: Array, position: int) -> tuple[int, int]:
 
 @inline
 def new_match(text: Text, kind: int, position: int, source: int, floor: int) -> Match:
-    low, high = _piece(text.breaks, position)
-    source_low, source_high = _piece(text.breaks, source)
+    low, high = _breaks_around(text.breaks, position)
+    source_low, source_high = _breaks_around(text.breaks, source)
     low = max(low, floor)
     return Match(kind, position, source, low, min(high, low + LONGEST), source_low, source_high)
 
@@ -168,7 +173,7 @@ def extend(text: Text, match: Match, seed_length: int, entry: Any) -> tuple[int,
         for right_edits in range(right_links):
             length = left[left_edits].written + right[right_edits].written
             gain = left[left_edits].gain + right[right_edits].gain
-            allowed = 1 << left_edits + right_edits <= length
+            allowed = text.least_lengths[left_edits + right_edits] <= length
             if allowed and gain > left[before].gain + right[after].gain:
                 before, after = left_edits, right_edits
 

@@ -41,14 +41,15 @@ _OFFERS = 1 + 2 * BUCKET_SLOTS  # a resumed alignment, and a bucket of each inde
 
 
 def find_repeats(
-    codec: SeedParameters, residues: Bytes, breaks: Array | None = None
+    codec: SeedParameters, residues: Bytes, breaks: Array | None = None, *, strict: bool = False
 ) -> Iterator[Array]:
     """Yield each section's entries, in an array that the next section reuses.
 
     No repeat or source crosses one of the `breaks`, which are positions from 0 to the length.
+    `strict` takes the tighter limit on edits that the paper tries and rejects.
     """
     length = len(residues)
-    text = new_text(residues, np.array([0, length]) if breaks is None else breaks)
+    text = new_text(residues, np.array([0, length]) if breaks is None else breaks, strict)
     indexes = new_indexes(codec, length)
     entries, candidates, offers = new_section(), np.zeros(2, ENTRY), np.zeros((_OFFERS, 2), int)
     for start in range(0, length, SECTION):
