@@ -66,6 +66,12 @@ def publish(partial: Path, path: Path, *, force: bool, durable: bool) -> None:
             _sync(path.parent)
 
 
+def release_pages(descriptor: int) -> None:
+    """Start writing out, and hand back cached pages: reusing them beats touching new ones."""
+    with suppress(AttributeError, OSError):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:

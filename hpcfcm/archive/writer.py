@@ -1,15 +1,17 @@
 """Writing a new archive, once, from front to back.
 
 What extraction needs comes first in the file, so that a truncated archive keeps all it can.
+For the bulk of the bytes HDF5 only leaves room, which any process can fill once the file is closed.
 """
 
 import io
 import json
-import os
+import secrets
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import numpy as np
@@ -17,11 +19,12 @@ from isal.isal_zlib import crc32
 
 from hpcfcm.archive import chunks, schema
 from hpcfcm.archive.schema import CHUNK, Track
-from hpcfcm.arrays import Array
+from hpcfcm.arrays import Array, edges_of
 from hpcfcm.signals import deferred_signals
 
-_RELEASE_BYTES = 1 << 24
-_BATCH_BYTES = 1 << 18  # a write through h5py costs as much as copying this many
+PAYLOADS: tuple[Literal["layout"], Literal["stream"]] = ("layout", "stream")
+_MARK_BYTES = 16
+_MAX_CHUNK_BYTES = 8 * CHUNK
 _TABLE_CHUNK_BYTES = 1 << 20
 _SMALL_TABLE_BYTES = 256  # below this, a chunk's index outweighs what deflate saves
 
@@ -29,8 +32,8 @@ _SMALL_TABLE_BYTES = 256  # below this, a chunk's index outweighs what deflate s
 class TrackWriter:
     """Takes chunks that are already compressed. A chunk given twice in a row is merged."""
 
-    def __init__(self, file: h5py.File, track: Track, length: int) -> None:
-        self._track = track
+    def __init__(self, file: h5py.File, disk: "_Disk", track: Track, length: int) -> None:
+        self._disk, self._track = disk, track
         self._dataset = file.create_dataset(
             track.path,
             shape=(max(-(-length // CHUNK), 1) * CHUNK,),
@@ -49,8 +52,13 @@ class TrackWriter:
             self._flush()
         self._index, self._held = index, bytes(chunk)
 
-    def append(self, chunk: bytes) -> None:
-        self.put(self._index + 1, chunk)
+    def reserve(self, index: int, size: int) -> int:
+        """Leave room for a chunk of its own, and return its offset in the file."""
+        self._flush()
+        self._index, self._held, self._disk.skipped = index, b"", None
+        self._dataset.id.write_direct_chunk((index * CHUNK,), self._disk.blank[:size])
+        assert self._disk.skipped is not None, "HDF5 writes a direct chunk at once, and whole"
+        return self._disk.skipped
 
     def finish(self, total: int) -> None:
         self._flush()
@@ -62,60 +70,38 @@ class TrackWriter:
 
 
 class Writer:
-    def __init__(self, file: h5py.File, pause: Callable[[], None]) -> None:
+    def __init__(self, file: h5py.File, disk: "_Disk", pause: Callable[[], None]) -> None:
         """`pause` raises whatever was held back while HDF5 was at work."""
-        self._file, self.pause = file, pause
-        self._written = {"layouts": 0, "streams": 0}
-        self._batches = {name: bytearray() for name in self._written}
+        self._file, self._disk, self.pause = file, disk, pause
 
     def begin(
         self, manifest: Mapping[str, Any], tables: bytes, accounts: bytes, units: Array
-    ) -> None:
+    ) -> list[list[int]]:
+        """Return the offsets in the file of the room for each unit's PAYLOADS."""
         file = self._file
         file.attrs["format"] = np.bytes_(schema.FORMAT)
         file.attrs["format_version"] = np.int64(schema.FORMAT_VERSION)
         for group in ("records", "profile", "model_track") if manifest["bin"] else ():
             file.create_group(group)
-        self._payloads = {
-            f"{kind}s": file.create_dataset(f"{kind}s", (units[f"{kind}_bytes"].sum(),), "u1")
-            for kind in ("layout", "stream")
-        }
+        edges = [edges_of(units[f"{kind}_bytes"]) for kind in PAYLOADS]
+        payloads = [
+            file.create_dataset(f"{kind}s", (own[-1],), "u1")
+            for kind, own in zip(PAYLOADS, edges, strict=True)
+        ]
         text = json.dumps(manifest, separators=(",", ":"))
         self.column("manifest", np.frombuffer(text.encode(), np.uint8))
         for path, packed in (("tables", tables), ("accounts", accounts)):  # no filter would gain
             self._checked(path, np.frombuffer(packed, np.uint8))
         # HDF5 places things lazily: a flush and a first write put these ahead of the tracks.
         file.flush()
-        for dataset in self._payloads.values():
+        for dataset, own in zip(payloads, edges, strict=True):
             if len(dataset):
                 dataset[0] = 0
-
-    def add_payload(self, layout: bytes | memoryview, stream: bytes | memoryview) -> None:
-        for name, data in (("layouts", layout), ("streams", stream)):
-            if len(data) < _BATCH_BYTES:
-                self._batches[name] += data
-            if max(len(data), len(self._batches[name])) >= _BATCH_BYTES:
-                self._write_batch(name)
-            if len(data) >= _BATCH_BYTES:
-                self._write(name, data)
-        self.pause()
-
-    def finish_payloads(self) -> None:
-        for name in self._batches:
-            self._write_batch(name)
-
-    def _write_batch(self, name: str) -> None:
-        self._write(name, self._batches[name])
-        self._batches[name] = bytearray()
-
-    def _write(self, name: str, data: bytes | bytearray | memoryview) -> None:
-        start = self._written[name]
-        self._written[name] += len(data)
-        if len(data):
-            self._payloads[name][start : start + len(data)] = np.frombuffer(data, np.uint8)
+                own += dataset.id.get_offset()
+        return np.column_stack(edges)[:-1].tolist()
 
     def track(self, track: Track, length: int) -> TrackWriter:
-        return TrackWriter(self._file, track, length)
+        return TrackWriter(self._file, self._disk, track, length)
 
     def column(self, path: str, values: Array) -> None:
         filters: dict[str, Any] = {}
@@ -140,7 +126,7 @@ def write_archive(path: Path) -> Iterator[Writer]:
             disk.raise_failure()
 
         with h5py.File(disk, "w", libver=schema.HDF5_VERSIONS, meta_block_size=0) as file:
-            yield Writer(file, pause)
+            yield Writer(file, disk, pause)
         pause()
 
 
@@ -148,26 +134,25 @@ class _Disk(io.FileIO):
     """Keeps a failed write from HDF5, which can neither close the file nor exit after one."""
 
     _failure: OSError | None = None
-    _unreleased = 0
+    skipped: int | None = None  # where `blank` was last to be written
+
+    @cached_property
+    def blank(self) -> memoryview:
+        """Stands for a chunk that is written later. No other bytes start as these do."""
+        return memoryview(secrets.token_bytes(_MARK_BYTES).ljust(_MAX_CHUNK_BYTES))
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
+        if rest[:_MARK_BYTES] == self.blank[:_MARK_BYTES]:
+            self.skipped = self.tell()
+            return size
         try:
             while rest and not self._failure:
                 rest = rest[super().write(rest) :]
         except OSError as error:
             self._failure = error
-        self._unreleased += size
-        if self._unreleased >= _RELEASE_BYTES:
-            self._release()
         return size
-
-    def _release(self) -> None:
-        """Start writing out, and hand back cached pages: reusing them beats touching new ones."""
-        self._unreleased = 0
-        with suppress(AttributeError, OSError):
-            os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def truncate(self, size: int | None = None) -> int:
         try:

@@ -80,7 +80,7 @@ def read_status(archive: Path) -> Status:
     return _status(load_plan(workspace), workspace)
 
 
-def gather_tasks(archive: Path, reporter: Reporter, *, force: bool) -> Plan:
+def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bool) -> Plan:
     from hpcfcm.archiving.gather import MissingParts, gather
 
     workspace = Workspace(archive)
@@ -89,7 +89,7 @@ def gather_tasks(archive: Path, reporter: Reporter, *, force: bool) -> Plan:
     check_target(archive, force=force)
     with claimed(workspace):
         try:
-            gather(plan, workspace, reporter, force=force)
+            gather(plan, workspace, runner, reporter, force=force)
         except MissingParts:
             missing = array_indices(_status(plan, workspace).missing)
             raise HpcfcmError(

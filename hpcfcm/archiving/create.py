@@ -82,7 +82,7 @@ def carry_out(
     times.append(time.monotonic())
     from hpcfcm.archiving.gather import gather
 
-    gather(plan, workspace, reporter, force=force, earlier=earlier)
+    gather(plan, workspace, runner, reporter, force=force, earlier=earlier)
     workspace.remove()
     spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
     seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))

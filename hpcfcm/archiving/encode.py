@@ -169,7 +169,7 @@ def _add_tracks(
     bin_size: int,
     totals: Counter[str],
 ) -> dict[str, Array]:
-    """Write a chapter for each passage. Return how many bins and runs each entry has."""
+    """Write each passage's chapters. Return how many bins and runs each entry has."""
     entries, bins, runs = Entries(job.segments), [], []
     edges = edges_of(lengths) + (job.extends.total("positions") if job.extends else 0)
     for first, last in pairwise(entries.passages().tolist()):
@@ -178,7 +178,6 @@ def _add_tracks(
         packer = TrackPacker(part, own - own[0], into, bin_size)
         span = int(own[0]), int(own[-1])
         packer.pack(zip(decoder.track("steps", *span), decoder.track("models", *span), strict=True))
-        part.end_chapter()
         totals.update(packer.totals)
         bins.append(packer.bins)
         runs.append(packer.runs)

@@ -1,10 +1,11 @@
-"""Copying finished parts into a new archive. This step is serial, so it does little else."""
+"""Making the archive of finished parts. One process lays it out, and all copy the bytes in."""
 
 import json
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,16 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.tables import Tables, pack_tables
 from hpcfcm.archive.units import Payload, StoredUnit
-from hpcfcm.archive.writer import Writer, write_archive
+from hpcfcm.archive.writer import PAYLOADS, write_archive
+from hpcfcm.archiving.copying import Copy, copy_all
 from hpcfcm.archiving.gathered_records import GatheredRecords
-from hpcfcm.archiving.gathered_tracks import write_tracks
+from hpcfcm.archiving.gathered_tracks import GatheredTracks
 from hpcfcm.archiving.parts import DamagedPart, Part
 from hpcfcm.archiving.plan import Job, Plan
 from hpcfcm.codecs.base import NO_VALUE
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import new_file
-from hpcfcm.runners.runner import Reporter
+from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 from hpcfcm.version import VERSION
 
@@ -41,6 +43,7 @@ class _Gathered(NamedTuple):
 def gather(
     plan: Plan,
     workspace: Workspace,
+    runner: Runner,
     reporter: Reporter,
     *,
     force: bool,
@@ -55,22 +58,24 @@ def gather(
         parts = [gathered.part for gathered in units if gathered.part]
         models = _legend(parts, earlier)
         manifest = _manifest(plan, units, models, list(map(json.loads, codecs)))
-        # One buffer for all parts, since fresh memory is slow to touch.
-        buffer = bytearray(max((part.largest_chapter for part in parts), default=0))
         records, end = GatheredRecords(tables, models, earlier), 0
         for unit, _, _, job, part in units:
             end += len(unit.segments)
             if job and part:
-                records.add(job, part, slice(end - len(job.segments), end), buffer)
+                records.add(job, part, slice(end - len(job.segments), end))
         thorough = plan.options.thorough
         packed = pack_tables(tables, thorough=thorough), records.accounts().pack(thorough=thorough)
+        bin_size = plan.options.profile_bin
+        tracks = GatheredTracks(records, bin_size, earlier, runner) if bin_size else None
         with new_file(workspace.archive, force=force, via=workspace.parts) as partial:
             with write_archive(partial) as writer:
-                writer.begin(manifest, *packed, tables.units)
-                _write_payloads(writer, units, buffer, earlier, reporter)
-                if plan.options.profile_bin:
-                    write_tracks(writer, records, plan.options.profile_bin, buffer, earlier)
+                places = writer.begin(manifest, *packed, tables.units)
+                copies = tracks.write(writer) if tracks else []
+            copies += [Copy(g.part, 0, own) for g, own in zip(units, places, strict=True) if g.part]
+            with reporter.progress("gathering", sum(copy.size for copy in copies)) as advance:
+                copy_all(partial, copies, runner, advance)
             if earlier:
+                _copy_earlier(partial, units, places, earlier)
                 shutil.copymode(earlier.path, partial)
     except DamagedPart:
         raise MissingParts(
@@ -78,23 +83,14 @@ def gather(
         ) from None
 
 
-def _write_payloads(
-    writer: Writer,
-    units: Sequence[_Gathered],
-    buffer: bytearray,
-    earlier: Reader | None,
-    reporter: Reporter,
+def _copy_earlier(
+    path: Path, units: Sequence[_Gathered], places: Sequence[Sequence[int]], earlier: Reader
 ) -> None:
-    with reporter.progress("gathering", sum(gathered.unit.work for gathered in units)) as advance:
-        for unit, *_, part in units:
-            if part:
-                payload = part.read(0, buffer)
-                writer.add_payload(payload["layout"][0], payload["stream"][0])
-            elif earlier:
-                store = earlier.store
-                writer.add_payload(store.payload(unit, "layout"), store.payload(unit, "stream"))
-            advance(unit.work)
-    writer.finish_payloads()
+    with path.open("r+b") as file:
+        for gathered, own in zip(units, places, strict=True):
+            for kind, place in zip(PAYLOADS, own, strict=True) if gathered.part is None else ():
+                file.seek(place)
+                file.write(earlier.store.payload(gathered.unit, kind))
 
 
 def _list_units(plan: Plan, workspace: Workspace, earlier: Reader | None) -> list[_Gathered]:

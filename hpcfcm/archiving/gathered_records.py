@@ -1,6 +1,6 @@
 """Adding up what the parts say of each record."""
 
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,10 @@ _LAST_CHAPTER = -1
 
 
 class Passage(NamedTuple):
-    """Entries whose tracks are a chapter of a part."""
+    """Entries whose tracks are two chapters of a part."""
 
     part: Part
-    chapter: int
+    chapter: int  # of its profile; that of its runs follows
     models: list[int]  # the archive's number for each of the part's
     into: int  # the positions of its first entry's record that come before it
     records: Array  # the rest have a value for each entry
@@ -46,9 +46,9 @@ class GatheredRecords:
         self.passages: list[Passage] = []
         self._names: list[tuple[Array, bytes]] = []
 
-    def add(self, job: Job, part: Part, rows: slice, buffer: bytearray) -> None:
+    def add(self, job: Job, part: Part, rows: slice) -> None:
         """`rows` are the job's segments among the archive's."""
-        sections = part.read(_LAST_CHAPTER, buffer)
+        sections = part.read(_LAST_CHAPTER)
         figures = {
             name: inflate(own[0], "<i8") for name, own in sections.items() if name != "names"
         }
@@ -81,13 +81,13 @@ class GatheredRecords:
     ) -> None:
         entries = Entries(job.segments)
         columns = (records, *(figures[name] for name in ("length", "bins", "runs")))
-        for chapter, (first, last) in enumerate(pairwise(entries.passages().tolist()), 1):
+        for chapter, (first, last) in zip(count(1, 2), pairwise(entries.passages().tolist())):
             own = (column[entries.edges[first] : entries.edges[last]] for column in columns)
             self.passages.append(
                 Passage(part, chapter, models, int(job.segments["into"][first]), *own)
             )
         headed = ranges(self.placement.first_headers[rows], job.segments["headers"])
-        self._names.append((headed, bytes(sections["names"][0])))
+        self._names.append((headed, sections["names"][0]))
 
     def accounts(self) -> Accounts:
         """Collections are accounted in whole bytes, which take fewer bits to store."""

@@ -7,20 +7,24 @@ the key of the job that wrote it.
 """
 
 import json
+import os
 import struct
-from collections import defaultdict
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import xxhash
+from isal import isal_zlib
+
+from hpcfcm.errors import HpcfcmError
 
 _FOOTER = struct.Struct("<Q16s")
-_READ_BYTES = 1 << 20
-Sections = defaultdict[str, list[memoryview]]
+Sections = defaultdict[str, list[bytes]]
 
 
-class DamagedPart(Exception):
+class DamagedPart(HpcfcmError):
     """It is missing, cut short, altered or another unit's. The unit must be encoded again."""
 
 
@@ -81,37 +85,52 @@ class Part:
         for _, sections in self._chapters:
             self._edges.append(self._edges[-1] + sum(size for _, size in sections))
 
-    @property
-    def largest_chapter(self) -> int:
-        return max(stop - start for start, stop in zip(self._edges, self._edges[1:], strict=False))
+    def contents(self, chapter: int) -> list[tuple[str, int]]:
+        """The name and size of each section."""
+        return self._chapters[chapter][1]
+
+    def sizes(self, chapter: int) -> list[int]:
+        return [size for _, size in self.contents(chapter)]
 
     def check(self) -> None:
-        with self.path.open("rb") as file:
-            for (expected, _), stop in zip(self._chapters, self._edges[1:], strict=True):
-                digest = xxhash.xxh3_128()
-                while data := file.read(min(_READ_BYTES, stop - file.tell())):
-                    digest.update(data)
-                if digest.hexdigest() != expected:
-                    raise DamagedPart
+        for chapter in range(len(self._chapters)):
+            deque(self.sections(chapter), 0)
 
-    def read(self, chapter: int, buffer: bytearray) -> Sections:
-        """A chapter's sections, checked, as views of a buffer that is large enough."""
-        chapter %= len(self._chapters)
-        (expected, listed), (start, stop) = self._chapters[chapter], self._edges[chapter:][:2]
-        data = memoryview(buffer)[: stop - start]
+    def sections(self, chapter: int) -> Iterator[tuple[str, bytes]]:
+        """They are good only if the iteration ends without an error."""
+        digest = xxhash.xxh3_128()
+        with self._open(chapter) as file:
+            for name, size in self.contents(chapter):
+                digest.update(data := file.read(size))
+                yield name, data
+        if digest.hexdigest() != self._chapters[chapter][0]:
+            raise DamagedPart
+
+    def read(self, chapter: int) -> Sections:
+        sections: Sections = defaultdict(list)
+        for name, data in self.sections(chapter):
+            sections[name].append(data)
+        return sections
+
+    def section(self, chapter: int, number: int) -> bytes:
+        """One that is a zlib stream, whose own checksum must do until the chapter is read."""
+        *before, size = self.sizes(chapter)[: number + 1]
+        with self._open(chapter) as file:
+            file.seek(sum(before), os.SEEK_CUR)
+            data = file.read(size)
         try:
-            with self.path.open("rb") as file:
-                file.seek(start)
-                is_whole = file.readinto(data) == len(data)
+            isal_zlib.decompress(data)
+        except isal_zlib.error as error:
+            raise DamagedPart from error
+        return data
+
+    def _open(self, chapter: int) -> BinaryIO:
+        try:
+            file = self.path.open("rb")
         except FileNotFoundError as error:
             raise DamagedPart from error
-        if not is_whole or xxhash.xxh3_128_hexdigest(data) != expected:
-            raise DamagedPart
-        sections: Sections = defaultdict(list)
-        at = 0
-        for name, size in listed:
-            sections[name].append(data[at : (at := at + size)])
-        return sections
+        file.seek(self._edges[:-1][chapter])
+        return file
 
 
 def finished_part(folder: Path, key: str, verified: bool) -> Part | None:

@@ -16,7 +16,7 @@ _SLICE = 1 << 19  # positions handled at once, which bounds the arrays made on t
 
 
 class TrackPacker:
-    """Adds a passage's profile chunks and model runs to its unit's part."""
+    """Adds two chapters to a part: a passage's profile chunks, and its model runs."""
 
     def __init__(self, part: PartWriter, edges: Array, first_position: int, bin_size: int) -> None:
         self._part, self._edges, self._bin = part, edges, bin_size
@@ -26,6 +26,7 @@ class TrackPacker:
             track: ChunkPacker(track, partial(part.add, track.path), first_position // bin_size)
             for track in schema.profile_tracks(bin_size)
         }
+        self._run_sections: list[tuple[str, bytes]] = []
         self.runs = np.zeros(len(edges) - 1, np.int64)  # for each entry
 
     def pack(self, frames: Iterable[tuple[Bytes, Bytes]]) -> None:
@@ -41,6 +42,10 @@ class TrackPacker:
             start += len(steps)
         for packer in self._packers.values():
             packer.finish()
+        self._part.end_chapter()
+        for name, section in self._run_sections:
+            self._part.add(name, section)
+        self._part.end_chapter()
 
     @property
     def bins(self) -> Array:
@@ -82,8 +87,8 @@ class TrackPacker:
         firsts = np.flatnonzero(begins)
         self.runs[entries] += firsts.searchsorted(stops) - firsts.searchsorted(starts)
         lengths = np.diff(firsts, append=len(models)).astype(RUN_LENGTHS.dtype)
-        self._part.add(RUN_LENGTHS.path, deflate(lengths))
-        self._part.add(RUN_MODELS.path, deflate(models[firsts]))
+        self._run_sections.append((RUN_LENGTHS.path, deflate(lengths)))
+        self._run_sections.append((RUN_MODELS.path, deflate(models[firsts])))
 
 
 def share_bits(profile: Bytes, edges: Array, stream_bytes: int) -> Array:

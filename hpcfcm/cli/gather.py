@@ -5,6 +5,7 @@ import click
 from hpcfcm.cli.messages import say, warn
 from hpcfcm.cli.options import REPORTER, archive_argument, force_option
 from hpcfcm.cli.report import fail_if_skipped, report_archive
+from hpcfcm.runners.launcher import choose_runner
 
 
 @click.command("gather")
@@ -17,7 +18,7 @@ def command(archive: Path, force: bool) -> None:
     if is_gathered(archive):
         say(f"{archive}: already gathered; nothing to do")
         return
-    plan = gather_tasks(archive, REPORTER, force=force)
+    plan = gather_tasks(archive, choose_runner(None), REPORTER, force=force)
     report_archive(archive, plan.left_out)
     for refusal in plan.skipped:
         warn(f"skipped {refusal}")

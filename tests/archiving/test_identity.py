@@ -9,8 +9,9 @@ import zlib
 import pytest
 
 import hpcfcm
-from hpcfcm.archiving import encode, scanning
+from hpcfcm.archiving import copying, encode, scanning
 from hpcfcm.archiving.blocks import BLOCK_BYTES
+from hpcfcm.runners.local import LocalRunner
 from hpcfcm.sources.compressing import compress_piece, ending
 from support.cli import refusal
 from support.collections import read_folder, write_folder
@@ -221,3 +222,18 @@ def test_a_large_file_scans_alike_in_ranges_and_in_bgzf_spans(tmp_path, monkeypa
     damaged[-3000] ^= 1
     with pytest.raises(hpcfcm.InputError, match="damaged"):
         hpcfcm.create(write(packed, damaged), tmp_path / "b.h5", jobs=1)
+
+
+def test_workers_that_share_the_gathering_write_the_same_archive(tmp_path, monkeypatch):
+    source = write(tmp_path / "g.fa", fasta({"a": letters(300_000), "b": letters(999)}))
+    options = {"unit_size": 140_000, "orders": (1, 2), "jobs": 2}
+    expected = coded_data(hpcfcm.create(source, tmp_path / "alone.h5", **options))
+    monkeypatch.setattr(copying, "WORTH_SHARING", 0)
+    assert coded_data(hpcfcm.create(source, tmp_path / "shared.h5", **options)) == expected
+    # A file system that loses what other hosts write, and keeps what the first one does.
+    first, write_copy = os.getpid(), copying._write
+    monkeypatch.setattr(LocalRunner, "spans_hosts", True)
+    monkeypatch.setattr(
+        copying, "_write", lambda *given: os.getpid() == first and write_copy(*given)
+    )
+    assert coded_data(hpcfcm.create(source, tmp_path / "lossy.h5", **options)) == expected
