@@ -60,8 +60,9 @@ def scan_segment(
 
 
 class BlockScanner:
-    def __init__(self, reader: ExtentReader, *, sketching: bool) -> None:
-        self._reader, self._sketching = reader, sketching
+    def __init__(self, reader: ExtentReader, group_size: int | None = None) -> None:
+        """With the size of `pan`'s groups, it sketches the blocks too."""
+        self._reader, self._group_size = reader, group_size
         self._array = np.empty(MAX_SEGMENT_BYTES + _LOOK_BACK, np.uint8)  # sketches read ahead
         self._rows: list[tuple[object, ...]] = []
         self._headers: list[Array] = [_NO_HEADERS]
@@ -98,11 +99,11 @@ class BlockScanner:
     def _sketch(
         self, plain: Plain, data: Bytes, texts: Array, start: int, size: int
     ) -> Array | None:
-        if not (self._sketching and plain.alphabet):
+        if not (self._group_size and plain.alphabet):
             return None
         from hpcfcm.archiving.grouping import sketch_block
 
-        return sketch_block(data, texts, plain.alphabet, start, size)
+        return sketch_block(data, texts, plain.alphabet, start, size, self._group_size)
 
     def _read(self, plain: Plain, start: int, stop: int) -> Bytes:
         data = self._array[: stop - start]

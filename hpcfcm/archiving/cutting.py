@@ -28,13 +28,16 @@ class Cuts:
         self.rows: list[tuple[int, int, bool, int]] = []  # file, place, whether a residue, unit
         self.units = 0
 
-    def new_units(self, count: int = 1) -> int:
-        """Return the first one's number."""
-        self.units += count
-        if self.units > MAX_UNITS:
+    def check_room(self, count: int) -> None:
+        if self.units + count > MAX_UNITS:
             raise UsageError(
                 f"an archive holds at most {MAX_UNITS:,} units; raise --unit-size or --pack-below"
             )
+
+    def new_units(self, count: int = 1) -> int:
+        """Return the first one's number."""
+        self.check_room(count)
+        self.units += count
         return self.units - count
 
     def add(self, file: int, place: int, unit: int, *, by_residue: bool = False) -> None:

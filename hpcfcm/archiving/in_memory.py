@@ -35,7 +35,7 @@ class _MemoryReader(ExtentReader):
 def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[StoredUnit, Coded]:
     alphabet = options.alphabet_for(sniff.guess_alphabet(data[: sniff.HEAD_BYTES]), "the sequence")
     plain = Plain([Extent("", 0, len(data))], Origin("", ()), alphabet, 0)
-    scanner = BlockScanner(reader := _MemoryReader(data), sketching=False)
+    scanner = BlockScanner(reader := _MemoryReader(data))
     scanner.scan(0, plain, plain.blocks, ignore_progress)
     segments = scanner.finish().blocks
     if segments["residues"].sum() > MAX_UNIT_RESIDUES:

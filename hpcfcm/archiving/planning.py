@@ -139,6 +139,7 @@ def plan_units(
     signatures: dict[int, bytes] = {}
     extends: dict[int, StoredUnit] = {}
     if options.group_size and sequences:
+        cuts.check_room(int(blocks["positions"].sum()) // options.group_size)
         grouping = _group(found.scans, sequences, plains, starts, options, relatives)
         cuts.new_units(len(grouping.joins))
         for file, offset, group in grouping.cuts.tolist():

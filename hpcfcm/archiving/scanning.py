@@ -171,7 +171,7 @@ def _open_batch(
     outcomes: list[Opened | HpcfcmError] = []
     unreported = 0
     with ExtentWriter(spool / str(batch.first)) as writer, ExtentReader() as reader:
-        scanner = BlockScanner(reader, sketching=options.codec.codec == "pan")
+        scanner = BlockScanner(reader, options.group_size)
         for file, found in enumerate(batch.inputs, batch.first):
             outcomes.append(_try_to_open(found, options, writer, advance, scanner=(scanner, file)))
             if (unreported := unreported + found.extent.size) >= BLOCK_BYTES:
@@ -239,7 +239,7 @@ def _unreadable(error: OSError, extent: Extent, shown: str) -> InputError:
 
 def _scan_range(options: Options, task: _Range, advance: Advance) -> Scans | HpcfcmError:
     with ExtentReader() as reader:
-        scanner = BlockScanner(reader, sketching=options.codec.codec == "pan")
+        scanner = BlockScanner(reader, options.group_size)
         try:
             scanner.scan(task.file, task.plain, task.blocks, advance)
             task.plain.origin.check_unchanged()
