@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -15,11 +16,13 @@ from hpcfcm.archiving.options import Options
 from hpcfcm.arrays import Array, edges_of, ranges
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError, InputError, UsageError, explain
+from hpcfcm.machine import available_cpus
 from hpcfcm.names import without_compression_suffix
 from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Reporter, Runner, Work
 from hpcfcm.sources.bgzf import Span, bgzf_spans, unpack_span
 from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter
+from hpcfcm.sources.parallel_gzip import Unproven, unpack_in_threads
 from hpcfcm.sources.source import Form, examined
 from hpcfcm.sources.window import open_window
 
@@ -28,6 +31,8 @@ _BYTES_A_FILE = 1 << 15  # opening a file takes as long as scanning so many
 _UNPACKING = 8  # times as long as scanning a plain file of the same size
 _CHUNKS_A_REPORT = 16
 SPAN_BYTES = 1 << 22
+THREADED_BYTES = 1 << 27  # of gzip; a batch of smaller files keeps the cores busy by itself
+_FEWEST_THREADS, _MOST_THREADS = 4, 16  # each is about half as fast as the serial reader
 _ALONE_BLOCKS = 16  # a larger file is scanned by many workers
 _BLOCKS_AT_ONCE = 4
 
@@ -209,18 +214,32 @@ def _open(
     found_as = found.path.rpartition("/")[2] if found.was_found else None
     with open_window(*found.extent) as raw, examined(raw, found.shown, found_as) as (form, chunks):
         alphabet = options.alphabet_for(form.alphabet, found.shown) if form.is_sequence else None
-        spans = _spans(found) if in_spans and form.compression and not form.encoding else None
+        spans = None
+        if in_spans and _is_large_gzip(found, form):
+            spans = bgzf_spans(Path(found.extent.path), found.shown, SPAN_BYTES)
         extents = [] if spans else [found.extent]
         if not (spans or form.is_plain):
-            extents = [writer.append(_responsive(chunks, advance))]
+            extents = [_spool(found, form, chunks, writer, advance)]
     return Opened(form, Plain(extents, found.origin, alphabet, form.title_bytes), spans or ())
 
 
-def _spans(found: Input) -> list[Span] | None:
+def _is_large_gzip(found: Input, form: Form) -> bool:
     path, _, size = found.extent
-    if size < 2 * SPAN_BYTES or size != os.path.getsize(path):
-        return None
-    return bgzf_spans(Path(path), found.shown, SPAN_BYTES)
+    is_gzip = form.compression == "gzip" and not form.encoding
+    return is_gzip and size >= 2 * SPAN_BYTES and size == os.path.getsize(path)
+
+
+def _spool(
+    found: Input, form: Form, chunks: Iterator[bytes], writer: ExtentWriter, advance: Advance
+) -> Extent:
+    if found.extent.size >= THREADED_BYTES and _is_large_gzip(found, form):
+        threads = min(available_cpus(), _MOST_THREADS)
+        with suppress(Unproven):
+            if threads >= _FEWEST_THREADS:
+                return writer.append(
+                    _responsive(unpack_in_threads(found.extent.path, threads), advance)
+                )
+    return writer.append(_responsive(chunks, advance))
 
 
 def _responsive(chunks: Iterator[bytes], advance: Advance) -> Iterator[bytes]:

@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from benchmarks.bench import Bench, info, print_table
-from benchmarks.fcm import LARGE, step_seconds
+from benchmarks.fcm import LARGE
 from benchmarks.tools import check_same, seconds
 
 # GRCh38, chromosomes 1 to 22, X and Y.
@@ -14,7 +14,6 @@ HUMAN_LENGTHS = (
     *(138394717, 133797422, 135086622, 133275309, 114364328, 107043718, 101991189, 90338345),
     *(83257441, 80373285, 58617616, 64444167, 46709983, 50818468, 156040895, 57227415),
 )
-_RANKS = 64
 _WIDTH = 60
 _PIECE = _WIDTH << 16
 
@@ -23,7 +22,7 @@ def human(bench: Bench) -> None:
     bench.warm()
     rows = []
     for divisor in (10, 1):
-        source = _build_human(bench, divisor)
+        source = build_human(bench, divisor)
         launch = ("mpirun", "-n", 2, "hpcfcm")
         there = bench.once(*launch, "run", source, "-o", "a.h5", "--force", one_core=False)
         back = bench.once(*launch, "extract", "a.h5", "-o", "out", one_core=False)
@@ -35,10 +34,9 @@ def human(bench: Bench) -> None:
         ]
         rows.append((f"{bases / 1e9:.2f} Gb", *cells))
     print_table(("Two ranks", "run", "extract"), rows)
-    _project(bench.scratch / "a.h5", step_seconds(there))
 
 
-def _build_human(bench: Bench, divisor: int) -> Path:
+def build_human(bench: Bench, divisor: int) -> Path:
     """Real human sequence, read round and round. No unit is long enough to meet a copy."""
     path = bench.scratch / "human.fa"
     with bench.bare(LARGE).open("rb") as material, path.open("wb") as out:
@@ -51,34 +49,6 @@ def _build_human(bench: Bench, divisor: int) -> Path:
                     piece += material.read(size - len(piece))
                 out.writelines(piece[at : at + _WIDTH] + b"\n" for at in range(0, size, _WIDTH))
     return path
-
-
-def _project(archive: Path, steps: dict[str, float]) -> None:
-    from hpcfcm.archive.reader import Reader
-    from hpcfcm.runners.runner import balance
-
-    with Reader(archive) as reader:
-        times, weights = (
-            reader.manifest["unit_seconds"],
-            [reader.unit(unit).work for unit in range(reader.unit_count)],
-        )
-    shares = balance(weights, _RANKS)
-    slowest = max(sum(times[unit] for unit in share) for share in shares)
-    heaviest = max(sum(weights[unit] for unit in share) for share in shares)
-    paces = [time / weight * 1e9 for time, weight in zip(times, weights, strict=True)]
-    serial = steps["plan"] + steps["gather"]
-    one_rank = sum(times) + serial
-    rows = {
-        "Units": len(times),
-        "Plan; gather": f"{steps['plan']:.1f} s; {steps['gather']:.1f} s",
-        "One rank: all unit times, plan and gather": f"{one_rank:.0f} s",
-        "Serial share": f"{serial / one_rank:.1%}",
-        "A base in the quickest unit; in the slowest": f"{min(paces):.0f} ns; {max(paces):.0f} ns",
-        "Unit balance, by time": f"{sum(times) / _RANKS / slowest:.0%}",
-        "Unit balance, by size": f"{sum(weights) / _RANKS / heaviest:.0%}",
-        f"Time on {_RANKS} ranks": f"{slowest + serial:.1f} s",
-    }
-    print_table(("Projection", "value"), rows.items())
 
 
 def many(bench: Bench) -> None:

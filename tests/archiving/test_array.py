@@ -104,9 +104,10 @@ def test_keep_going_carries_through_to_gather(planned):
 def test_dry_run_prints_the_chain_and_keeps_names_as_text(tmp_path):
     source = write(tmp_path / "a b;$(touch x)'.fa", GENOME)
     arguments = (source, "-o", "a.h5", "--tasks=7", "--memory=2G", "--dry-run", "--", "-p", "short")
-    _, *lines = hpcfcm("submit", *arguments, cwd=tmp_path).stdout.decode().splitlines()
+    script = hpcfcm("submit", *arguments, cwd=tmp_path).stdout.decode()
+    lines = [line for line in script.splitlines() if "=$(sbatch" in line]
     plan, task, gather = (shlex.split(line.partition("=$(")[2][:-1]) for line in lines)
     assert shlex.split(plan[-1])[-1] == str(source) and "short" in plan
-    assert {"--array=0-6", "--mem=2532M", "--dependency=afterany:${plan%%;*}"} <= set(task)
-    assert "--dependency=afterany:${task%%;*}" in gather
+    assert {"--array=0-6", "--mem=2532M", "--dependency=afterany:$plan"} <= set(task)
+    assert "--dependency=afterany:$task" in gather
     assert os.listdir(tmp_path) == [source.name]

@@ -237,3 +237,34 @@ def test_workers_that_share_the_gathering_write_the_same_archive(tmp_path, monke
         copying, "_write", lambda *given: os.getpid() == first and write_copy(*given)
     )
     assert coded_data(hpcfcm.create(source, tmp_path / "lossy.h5", **options)) == expected
+
+
+@pytest.mark.parametrize("form", ["whole", "two members", "cut", "zero-filled", "followed"])
+def test_gzip_in_threads_gives_the_whole_text_or_a_refusal(tmp_path, monkeypatch, form):
+    pytest.importorskip("rapidgzip")
+    text = fasta({"a": b"N" * 3_000_000 + letters(50_000)})
+    whole, cut = gzip.compress(text), gzip.compress(text)[:-5000]
+    forms = {
+        "whole": whole,
+        "two members": whole * 2,
+        "cut": cut,
+        "zero-filled": cut + bytes(5000),
+        "followed": whole + b"x",
+    }
+    calls, unpack = [], scanning.unpack_in_threads
+    monkeypatch.setattr(
+        scanning, "unpack_in_threads", lambda *given: calls.append(1) or unpack(*given)
+    )
+    for name, value in (("THREADED_BYTES", 0), ("SPAN_BYTES", 1), ("available_cpus", lambda: 4)):
+        monkeypatch.setattr(scanning, name, value)
+    source, options = (
+        write(tmp_path / "g.fa.gz", forms[form]),
+        {"profile": "none", "orders": 2, "jobs": 1},
+    )
+    if form in ("whole", "two members"):
+        with hpcfcm.open(hpcfcm.create(source, tmp_path / "a.h5", **options)) as archive:
+            assert archive.extract(tmp_path)[0].read_bytes() == gzip.decompress(forms[form])
+    else:
+        with pytest.raises(hpcfcm.InputError, match="damaged"):
+            hpcfcm.create(source, tmp_path / "a.h5", **options)
+    assert calls

@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import hpcfcm
+from support.collections import draft, strains
 from support.genomes import AMINO_ACIDS, EXAMPLE, fasta, letters, reverse_complement, write
 from support.golden import EXPECTED, FOLDER, fingerprint
 
@@ -21,6 +22,10 @@ RECIPES = {
         f"mix-1-level-{n}": ("dna", {"codec": "mix", "level": n, "profile": 100}) for n in (1, 2, 3)
     },
     "mix-1-1M": ("dna", {"codec": "mix", "memory": "1M", "profile": "none"}),
+    "format-2-forms": ("forms", {"unit_size": 1500, "orders": (1, 11, 20), "block": 50}),
+    "format-2-folder": ("folder", {"codec": "mix", "level": 1, "profile": 100}),
+    **{f"pan-1-level-{n}": ("collection", {"codec": "pan", "level": n}) for n in (1, 2, 3)},
+    "pan-1-cut": ("collection", {"codec": "pan", "memory": "1M", "unit_size": "100k"}),
     "seed-1": ("dna", {"codec": "seed", "profile": 100}),
     "protein-fcm-1": ("protein", {"profile": 100}),
     "protein-cp-1": ("protein", {"codec": "cp", "orders": 3, "profile": 100}),
@@ -49,7 +54,25 @@ def inputs():
     proteins = [letters(400, n, AMINO_ACIDS + b"LLAAGSE") for n in range(30)]
     proteins += [mutated(protein, AMINO_ACIDS, 2 + n) for n, protein in enumerate(proteins)]
     odd = {b"a/b:c \xff": genes[:2000].lower() + b"NNNRY-" + genes[:1900], "": b"", "rna": b"ACGUu"}
+    viruses = {f"virus/{n:03}|2020-{n % 12 + 1:02}": g for n, g in enumerate(strains(150, 4000, 1))}
+    viruses["masked"] = genes[:900].lower() + b"N" * 300 + genes[1200:3000] + b"RYU-"
+    genomes = [genes]
+    for n in range(1, 9):
+        genomes.append(mutated(genomes[n // 2], b"ACGT", 300 + n))
+    genomes[5] = genomes[5][:9000] + letters(2000, 5) + genomes[6][9000:30_000].lower() + copies[0]
     return {
+        "collection": {
+            **{f"draft{n}.fa": fasta(draft(genome, n, 6)) for n, genome in enumerate(genomes)},
+            "viruses.fa": fasta(viruses, 70),
+        },
+        "folder": {
+            "README": b"Read me, please.\n",
+            "data/a.gff": b"##gff-version 3\n" + b"chr\t.\tgene\t1\t900\n" * 50,
+            "data/p.faa": fasta({"p": proteins[0]}),
+            **{
+                f"data/genes/{n}.fa": fasta({f"g{n} length={n}": letters(n, n)}) for n in range(110)
+            },
+        },
         "dna": {"genome.fa": fasta({"chr": dna})},
         "protein": {"p.faa": fasta({f"p{n}": p + b"Xx*" for n, p in enumerate(proteins)})},
         "forms": {
@@ -69,10 +92,11 @@ def main():
         if f"{name}.h5" not in expected:
             with tempfile.TemporaryDirectory() as folder:
                 paths = [write(Path(folder, file), data) for file, data in files[kind].items()]
+                paths = [folder] if kind == "folder" else paths
                 archive = hpcfcm.create(paths, FOLDER / f"{name}.h5", verify=True, **options)
             expected[archive.name] = fingerprint(archive)
-    if "in-memory-1.bin" not in expected:
-        blob = write(FOLDER / "in-memory-1.bin", hpcfcm.compress(files["forms"]["crlf.fa"]))
+    if "in-memory-2.bin" not in expected:
+        blob = write(FOLDER / "in-memory-2.bin", hpcfcm.compress(files["forms"]["crlf.fa"]))
         expected[blob.name] = fingerprint(blob)
     EXPECTED.write_text(json.dumps(expected, indent=1) + "\n")
 

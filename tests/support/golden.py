@@ -28,6 +28,8 @@ def fingerprint(path):
             profiles = (np.nan_to_num(record.profile(bin=size), nan=-1) for record in archive)
             found[f"profile in bins of {size}"] = digest(*(p.tobytes() for p in profiles))
         found["models"] = digest(*(record.models().tobytes() for record in archive))
+        if "copied" in archive.model_names:
+            found["donors"] = digest(json.dumps([record.donors() for record in archive]).encode())
         found["names"] = digest(json.dumps([archive.keys(), archive.model_names]).encode())
         return found
 
