@@ -32,9 +32,8 @@ class Bench:
     pictures: Path = Path()
 
     def find(self, name: str) -> Path | None:
-        return next(
-            (p for p in sorted(self.corpus.glob(f"*/{name}.*")) if p.suffix != ".fai"), None
-        )
+        paths = [*self.corpus.glob(f"{name}.*"), *sorted(self.corpus.glob(f"*/{name}.*"))]
+        return next((path for path in paths if path.suffix != ".fai"), None)
 
     def plain(self, name: str) -> Path:
         """An uncompressed copy of a corpus file."""
