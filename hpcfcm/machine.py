@@ -35,8 +35,8 @@ def available_memory() -> int:
 
 def job_memory() -> int | None:
     """What SLURM gave this job on this node. A site may enforce it without a control group."""
-    cpus = _number("SLURM_CPUS_ON_NODE") or 1
-    megabytes = (_number("SLURM_MEM_PER_NODE"), _number("SLURM_MEM_PER_CPU") * cpus)
+    by_cpus = _number("SLURM_MEM_PER_CPU") * _number("SLURM_CPUS_ON_NODE")
+    megabytes = (_number("SLURM_MEM_PER_NODE"), by_cpus)
     return min((amount << 20 for amount in megabytes if amount), default=None)  # 0 means all
 
 
