@@ -93,3 +93,11 @@ def test_a_sites_open_mpi(folder, tmp_path):
     assert status == 1 and len(lines) == 1 and "(Open MPI)" in lines[0]
     assert lines_of([*OPEN_MPI, *command], cwd=tmp_path)[0] == 0
     assert coded_data(tmp_path / "in.h5") == coded_data(folder / "in.h5")
+
+
+@needs_site_install
+def test_standard_input_under_open_mpi(tmp_path):
+    data = ">gap\n" + "N" * 8_000_000 + "\n"
+    command = [*OPEN_MPI, SITE_PYTHON, "-m", "hpcfcm", "run", "-", "-o", tmp_path / "a.h5"]
+    assert lines_of(command, input=data) == (0, [])
+    assert hpcfcm("extract", tmp_path / "a.h5", "--stdout").stdout == data.encode()
