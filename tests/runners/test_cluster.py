@@ -40,7 +40,9 @@ def folder(monkeypatch):
     for name, data in FILES.items():
         packed = name == "g0.fa"
         write(folder / "in" / (name + ".gz" * packed), gzip.compress(data) if packed else data)
-    api.create("in", "expected.h5", pack_below=0, jobs=1, verify=True)
+    api.create("in", "expected.h5", pack_below=0, jobs=1)
+    with api.open("expected.h5") as archive:
+        archive.verify(jobs=1)  # compiles for the nodes too, where they share the cache
     wait_for(lambda: slurm("sinfo", "--noheader", "--format=%T") == "idle")
     yield folder
     print(logs())
