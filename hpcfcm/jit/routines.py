@@ -14,7 +14,7 @@ from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+from hpcfcm.jit import _OPTIONS
 
 
 class _LinkedOnly(JITCodeLibrary):

@@ -18,10 +18,11 @@ __all__ = ["CONTINUES", "NEW_RECORD", "NEW_SAMPLE", "Pan"]
 
 DEFAULT_LEVEL = 2
 _LEVELS = {
-    1: {"experts": 4, "vetted": 8, "step_bits": 21},
-    2: {"experts": 8, "vetted": 32, "step_bits": limits.MAX_STEP_BITS},
-    3: {"experts": 16, "vetted": 512, "step_bits": limits.MAX_STEP_BITS},
+    1: {"experts": 3, "vetted": 4, "solo": 1, "step_bits": 21},
+    2: {"experts": 6, "vetted": 10, "solo": 2, "step_bits": limits.MAX_STEP_BITS},
+    3: {"experts": 16, "vetted": 256, "solo": 0, "step_bits": limits.MAX_STEP_BITS},
 }
+_MAX_SOLO = 1024
 _MIN_PLACE_BITS = 8
 _LETTERS_PER_PLACE = 512
 _MOST_BYTES_PER_LETTER = 512  # if every letter took all the new edges that it can
@@ -57,6 +58,7 @@ class Pan(Parameters):
         require(limits.MIN_MEMORY <= self.memory <= limits.MAX_MEMORY, "memory out of range")
         require(1 <= self.experts <= limits.MAX_EXPERTS, "number of experts out of range")
         require(1 <= self.vetted <= limits.MAX_VISITS, "number of vetted visits out of range")
+        require(0 <= self.solo <= _MAX_SOLO, "calm for going solo out of range")
         require(
             _MIN_PLACE_BITS <= self.place_bits <= _most_place_bits(self.memory),
             "table of places out of range",

@@ -6,8 +6,8 @@ The log-odds of a yes are the sum of one learned weight for each of the question
 
 import numpy as np
 
-from hpcfcm.codecs.dna.pan.state import ODDS_REACH, ODDS_STEPS, ODDS_TOTAL, State
-from hpcfcm.codecs.information import cost_of
+from hpcfcm.codecs.base import STEPS_PER_BIT
+from hpcfcm.codecs.dna.pan.state import ODDS_REACH, ODDS_STEP_BITS, ODDS_TOTAL, RATES, State
 from hpcfcm.codecs.range_coder import (
     Coder,
     decode_interval,
@@ -38,16 +38,27 @@ from hpcfcm.jit.routines import inline_routine, routine
     WIDTH,
     DIGIT,
     ADDRESS,
-) = range(15)
+    SOLO,
+    SITE,
+    CLOSE,
+    PLAIN,
+) = range(19)
 
-_CONTEXTS = 8  # the most that a question has
+_MOST_CONTEXTS = 6
 _CONTEXT_STRIDE = 2053  # weights between one context's and the next's
+_FRACTION_BITS = 16  # of weights, which are in bits, and of errors, rates and evidence
+_HALF = 1 << _FRACTION_BITS - 1
+_ODDS_SHIFT = _FRACTION_BITS - ODDS_STEP_BITS
+_RATE_SHIFT = _FRACTION_BITS - 3
+_MAX_EVIDENCE = RATES - 1 << _RATE_SHIFT
+_SMALL_ERROR = ODDS_TOTAL // 32
+_SAMPLING = 4  # small errors are learned from one step in so many
 _WIDTH_BITS = 5
 _MODELLED_DIGITS = 2
 _RANGE, _NEXT_WORD = 1, 2  # in the coder's state
-_STEPS_PER_BIT = 16
 
-_weights = table("weights", np.float32)  # each is followed by the evidence behind it
+_rates = table("rates", np.uint16)
+weights = table("weights", np.int32)  # each is followed by the evidence behind it
 _odds = table("odds", np.uint16)
 _coder_state = table("coder", np.uint64)
 _words = table("words", np.uint32)
@@ -69,8 +80,8 @@ def spent(s: State) -> int:
     """The stream's length so far, to about a sixteenth of a bit, and in those."""
     span = i64(_coder_state(s)[_RANGE] >> np.uint64(8))
     width = bit_length(span)
-    unused = (width + 7) * _STEPS_PER_BIT + (span >> width - 5 & 15)
-    return (words_used(s) * 32 + 64) * _STEPS_PER_BIT - 1 - unused
+    unused = (width + 7) * STEPS_PER_BIT + (span >> width - 5 & 15)
+    return (words_used(s) * 32 + 64) * STEPS_PER_BIT - 1 - unused
 
 
 @inline_routine
@@ -86,40 +97,65 @@ def clamp(value: int, least: int, most: int) -> int:
 
 
 @inline_routine
-def _answer(s: State, question: int, yes: int, contexts: tuple[int, ...]) -> int:
-    weights, first, mask = _weights(s), question * _CONTEXTS, s.weight_mask
-    total = 0.0
-    for j in range(len(contexts)):
-        total += weights[2 * ((first + j) * _CONTEXT_STRIDE + contexts[j] & mask)]
-    share = i64(_odds(s)[clamp(i64(total * ODDS_STEPS), -ODDS_REACH, ODDS_REACH) + ODDS_REACH])
-    coder = _coder(s)
+def pace_of(s: State) -> int:
+    return min(s.pace >> 8, 15)
+
+
+@inline_routine
+def weight_index(s: State, question: int, which: int, context: int) -> int:
+    return 2 * ((question * _MOST_CONTEXTS + which) * _CONTEXT_STRIDE + context & s.weight_mask)
+
+
+@inline_routine
+def share_for(s: State, log_odds: int) -> int:
+    """The share of ODDS_TOTAL that a yes gets."""
+    return i64(_odds(s)[clamp(log_odds >> _ODDS_SHIFT, -ODDS_REACH, ODDS_REACH) + ODDS_REACH])
+
+
+@inline_routine
+def learn(s: State, index: int, error: int, information: int) -> None:
+    """A weight moves less, the more evidence lies behind it."""
+    entries = weights(s)
+    evidence = min(entries[index + 1] + information, _MAX_EVIDENCE)
+    entries[index] += error * _rates(s)[evidence >> _RATE_SHIFT] + _HALF >> _FRACTION_BITS
+    entries[index + 1] = evidence
+
+
+@inline_routine
+def _answer(s: State, question: int, yes: int, indices: tuple[int, ...]) -> int:
+    log_odds = 0
+    for j in range(len(indices)):
+        log_odds += weights(s)[indices[j]]
+    share, coder = share_for(s, log_odds), _coder(s)
     step = range_step(coder, ODDS_TOTAL)
     if s.decoding:
         yes = 1 - i64(reaches(coder, step, share))
         decode_interval(coder, step, 0 if yes else share, share if yes else ODDS_TOTAL - share)
     else:
         encode_interval(coder, step, 0 if yes else share, share if yes else ODDS_TOTAL - share)
-    chance = share / ODDS_TOTAL
-    error, information = (yes - chance) * (s.knob[0] / len(contexts)), chance * (1 - chance)
-    for j in range(len(contexts)):
-        at = 2 * ((first + j) * _CONTEXT_STRIDE + contexts[j] & mask)
-        evidence = min(weights[at + 1] + information, s.knob[2])
-        weights[at] += error / np.sqrt(evidence + s.knob[1])
-        weights[at + 1] = evidence
-    s.stat[question] += cost_of(share if yes else ODDS_TOTAL - share, ODDS_TOTAL)
-    s.stat[32 + question] += 1
+    error = yes * ODDS_TOTAL - share
+    is_small = abs(error) < _SMALL_ERROR
+    if not is_small or s.logged % _SAMPLING == 0:
+        scale = _SAMPLING if is_small else 1
+        information = scale * share * (ODDS_TOTAL - share) >> _FRACTION_BITS
+        for j in range(len(indices)):
+            learn(s, indices[j], scale * error * (_MOST_CONTEXTS // len(indices)), information)
     return yes
 
 
 @routine
 def ask(s: State, question: int, yes: int, a: int, b: int, c: int) -> int:
-    return _answer(s, question, yes, (a, b, c))
+    a, b = weight_index(s, question, 0, a), weight_index(s, question, 1, b)
+    return _answer(s, question, yes, (a, b, weight_index(s, question, 2, c)))
 
 
 @routine
 def ask_widely(
     s: State, question: int, yes: int, a: int, b: int, c: int, d: int, e: int, f: int
 ) -> int:
+    a, b = weight_index(s, question, 0, a), weight_index(s, question, 1, b)
+    c, d = weight_index(s, question, 2, c), weight_index(s, question, 3, d)
+    e, f = weight_index(s, question, 4, e), weight_index(s, question, 5, f)
     return _answer(s, question, yes, (a, b, c, d, e, f))
 
 
@@ -137,7 +173,6 @@ def code_interval(s: State, start: int, size: int, total: int) -> None:
         decode_interval(coder, range_step(coder, total), start, size)
     else:
         encode_interval(coder, range_step(coder, total), start, size)
-    s.stat[s.stat[63]] += cost_of(size, total)
 
 
 @routine
@@ -168,7 +203,6 @@ def code_number(s: State, value: int, topic: int, context: int) -> int:
     for digit in range(width - 1):
         rest = width - 1 - digit
         if digit == _MODELLED_DIGITS:
-            s.stat[63] = 20
             return (number << rest) + code_uniform(s, value & (1 << rest) - 1, 1 << rest)
         node = (topic * 32 + width) * 4 + number
         number += number + ask(s, DIGIT, value >> rest - 1 & 1, node, node + context * 521, number)

@@ -15,6 +15,7 @@ from hpcfcm.codecs.dna.pan.tracks import PanTracks, trace_part
 from hpcfcm.codecs.dna.pan.walking import decode_parts
 
 _PADDING = bytes(16)  # so that a decoder that has read it all has certainly read too far
+_BASES_PER_BUSY_BYTE, _BUSY_BASES = 64, 1 << 21
 _NO_COSTS = np.empty(0, np.uint8)
 
 
@@ -24,7 +25,8 @@ class _OpenEra:
     ) -> None:
         packed, self.costs = eras.decode_pool(era, progress, with_costs=traced)
         self.parts, self.traced, self._progress = parts, traced, progress
-        tables = self._tables = Tables(parameters, era.letters, era.bases)
+        busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES)
+        tables = self._tables = Tables(parameters, era.letters, era.bases, busy)
         self.state = tables.state
         tables.arrays["pool"].view(np.uint8)[self.state["middle"] // 4 :][: len(packed)] = packed
         mirror_pool(self.state)

@@ -22,8 +22,11 @@ from hpcfcm.jit import kernel
 _STEPS_PER_CALL = 1 << 18
 _WORDS_PER_STEP = 512  # more than the answers and numbers of any one step
 _SPARE_WORDS = 1 << 12
-# By level, what a copy must be worth if it is of the same sample, and if it is of another.
-_WORTHS = {1: (56, 56), 2: (1000, 100), 3: (1000, 100)}
+_BUSY_LETTERS = 1 << 22
+# What a far copy must be worth: if it is of the same sample, at most while edges are few, and if
+# it is of another sample. A packed pool gains from short repeats too, but they slow decoding down.
+_PACKED_WORTHS = {"own_worth": 4000, "early_worth": 56, "far_worth": 100}
+_MIXED_WORTHS = {"own_worth": 3000, "early_worth": 3000, "far_worth": 100}
 
 
 class Encoded(NamedTuple):
@@ -67,13 +70,13 @@ def _encode_parts(s: State, end: int) -> bool:
 class _OpenEra:
     def __init__(self, parameters: Parameters, letters: int) -> None:
         bases = min(letters + MAX_GROWTH, parameters.pool_limit)
-        self.tables = tables = Tables(parameters, letters, bases)
+        self.tables = tables = Tables(parameters, letters, bases, letters >= _BUSY_LETTERS)
         tables.allocate("window", WINDOW_WORDS, np.int64)
         tables.allocate("marks", WINDOW_WORDS, np.int64)
         index_bits = max((bases // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS)
         tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
-        own_worth, far_worth = _WORTHS[parameters.level]
-        tables.set(index_bits=MIN_INDEX_BITS, own_worth=own_worth, far_worth=far_worth)
+        worths = _PACKED_WORTHS if parameters.level == eras.PACKED_LEVEL else _MIXED_WORTHS
+        tables.set(index_bits=MIN_INDEX_BITS, **worths)
         self.coder = range_coder.new_encoder()
         self.pieces: list[Array] = []
         self.parts: list[Array] = []
@@ -141,8 +144,9 @@ class Encoder:
         bases = int(state["pool_end"]) - middle
         packed = era.tables.arrays["pool"].view(np.uint8)[middle // 4 :][: -(-bases // 4)].copy()
         era.tables.arrays.clear()  # to make room for the pool's coder
-        mix, pool, costs = eras.encode_pool(self._parameters, packed, bases, progress)
-        frame = eras.Era(letters, bases, mix, pool, range_coder.finish(era.coder)).frame()
+        plain = eras.Era(letters, bases, None, packed.data, range_coder.finish(era.coder))
+        closed, costs = eras.encode_pool(self._parameters, plain, progress)
+        frame = closed.frame()
         self._frames.append(frame)
         accounts = eras.account(np.concatenate(era.parts), costs, len(frame))
         self._accounts.append((np.concatenate(era.pieces), *accounts))

@@ -12,7 +12,10 @@ from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.mix.sizes import STATE_BYTES
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, MAX_PIECE_LETTERS, NEW_SAMPLE, Parameters
 
-_PACKED_LEVEL = 1
+PACKED_LEVEL = 1
+
+_ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
+_MAX_QUICK_BASES = 1 << 21
 _MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
 _MIX_BLOCK = 4096
 _BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies
@@ -87,21 +90,28 @@ def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]
         yield era, before - len(reader.rest)
 
 
-def encode_pool(
-    parameters: Parameters, packed: Bytes, bases: int, progress: Progress
-) -> tuple[Mix | None, bytes, Bytes | None]:
-    """The pool's codec, its stream, and each base's cost unless that is two bits."""
-    if parameters.level == _PACKED_LEVEL or bases < _MIN_MIXED_BASES:
-        return None, packed.tobytes(), None
-    memory = parameters.memory - STATE_BYTES - bases * _BYTES_BESIDE_MIX
-    mix = Mix.configure(CodecOptions(memory=memory, level=parameters.level), bases)
+def _is_worth_mixing(parameters: Parameters, era: Era) -> bool:
+    if era.bases < _MIN_MIXED_BASES:
+        return False
+    if parameters.level != PACKED_LEVEL:
+        return True
+    # A small genome may have too few repeats to pay for its archive, and is quick to decode anyway.
+    size = len(era.pool) + len(era.walks) + _ARCHIVE_BYTES
+    return era.bases <= _MAX_QUICK_BASES and 4 * size > era.letters
+
+
+def encode_pool(parameters: Parameters, era: Era, progress: Progress) -> tuple[Era, Bytes | None]:
+    """Code an era's packed pool with `mix`, if that pays, and then give each base's cost too."""
+    if not _is_worth_mixing(parameters, era):
+        return era, None
+    memory = parameters.memory - STATE_BYTES - era.bases * _BYTES_BESIDE_MIX
+    mix = Mix.configure(CodecOptions(memory=memory, level=parameters.level), era.bases)
     mix = replace(mix, block=_MIX_BLOCK)
-    residues = np.empty((len(packed), 4), np.uint8)
-    np.right_shift(packed[:, None], _SHIFTS, out=residues)
+    residues = np.frombuffer(era.pool, np.uint8)[:, None] >> _SHIFTS
     residues &= 3
-    tracks = Tracks.allocate(bases, mix.block, with_profile=True)
-    stream = mix.encode(residues.reshape(-1)[:bases], tracks, lambda _: progress(0))
-    return mix, stream, tracks.profile
+    tracks = Tracks.allocate(era.bases, mix.block, with_profile=True)
+    stream = mix.encode(residues.reshape(-1)[: era.bases], tracks, lambda _: progress(0))
+    return era._replace(mix=mix, pool=stream), tracks.profile
 
 
 def decode_pool(era: Era, progress: Progress, *, with_costs: bool) -> tuple[Bytes, Bytes | None]:

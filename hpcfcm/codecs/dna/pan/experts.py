@@ -4,8 +4,8 @@ An expert *wants* the edge at its place. It has a say while the walk is on the s
 that its own walk copied before that edge: from `since` to the edge's `source`.
 """
 
-from hpcfcm.codecs.dna.pan.graph import link_of, target_of
-from hpcfcm.codecs.dna.pan.state import FIRST_EDGE, LINK, NOWHERE, State, log, sources, visits
+from hpcfcm.codecs.dna.pan.graph import target_of
+from hpcfcm.codecs.dna.pan.state import LINK, NOWHERE, State, log, sources
 from hpcfcm.jit import f32, i64, u64
 from hpcfcm.jit.addresses import prefetch_address
 from hpcfcm.jit.packing import count_bits, low_zeros
@@ -30,22 +30,28 @@ _EARLY = 64  # an expert has a say from this far before its stretch
 _NEARBY = 8192  # one that is further behind waits, since the walk may come back
 _MAX_SKIPPED = 48  # edges, in catching up
 _MAX_STREAK = 1000
-_MAX_VETTED_STREAK = 128
+_KEPT_IF_WRONG, _KEPT_IF_SILENT = 0.25, 0.9375  # of a streak
+_MISS = 0.3125
+_MEMORY = 64  # steps over which misses fade
+_FORGETTING = 1 - 1 / _MEMORY
+_LEAST_MISS = 1 / 4096  # keeps clear of subnormal numbers, which are slow
+_MAX_DISAGREEMENTS = 4  # with the edges of a solo
+_ELSEWHERE = 1 << 17  # positions from which an edge is no rival of the walk's
 _LOOK_AHEAD = 6  # places, for prefetching
 _ALL_BITS = 0xFFFF_FFFF
 _LINK_BYTES = LINK.itemsize
 
 
 @inline_routine
-def _merit(streak: Vector, misses: Vector) -> Vector:
+def merit_of(streak: Vector, misses: Vector) -> Vector:
     lead, doubt = streak + f32(1.5), misses + f32(1)
     return lead * lead * f32(16) / (doubt * doubt * doubt)
 
 
 @inline_routine
-def _present(s: State) -> Vector:
+def present(s: State) -> Vector:
     """The merit of each expert that has a say, and 0 for the others."""
-    merits = to_words(_merit(row(s.streak, 0), row(s.misses, 0))) + 1
+    merits = to_words(merit_of(row(s.streak, 0), row(s.misses, 0))) + 1
     source = row(s.source, 0)
     merits = where(source - s.position < NOWHERE - s.position, merits, 0)
     return where(row(s.since, 0) <= s.position + _EARLY, merits, 0)
@@ -68,21 +74,28 @@ def last_source(s: State) -> int:
     return min(s.position + s.left - 1, s.pool_end)
 
 
+@inline_routine
+def look_ahead(s: State) -> None:
+    """Prefetch an edge that the leader will soon want."""
+    leader = u64(s.leader)
+    ahead = i64(s.place[leader]) + _LOOK_AHEAD * (1 - 2 * i64(s.backward[leader]))
+    coming = i64(log(s)[min(max(ahead, 0), s.logged)])
+    prefetch_address(s.links + (coming >> 1) * _LINK_BYTES)
+    prefetch_address(s.sources + 4 * coming)
+
+
 @routine
-def elect(s: State) -> None:
+def elect(s: State, keep_leader: int) -> None:
     """Find the leader, the edge that it wants (or 0) and where, and how the others vote."""
-    says, source = _present(s), row(s.source, 0)
+    says, source = present(s), row(s.source, 0)
     set_row(s.say, 0, says)
-    leader, last = u64(strongest(says)), last_source(s)
+    leader, last = u64(s.leader if keep_leader else strongest(says)), last_source(s)
     s.leader = leader
     if s.say[leader] and s.source[leader] <= last:
         s.favourite, s.target = s.want[leader], s.source[leader]
         agreeing = where(row(s.want, 0) == s.favourite, says, 0)
         s.votes_past = sum_of(where(source > s.target, says, 0))
-        ahead = i64(s.place[leader]) + _LOOK_AHEAD * (1 - 2 * i64(s.backward[leader]))
-        coming = i64(log(s)[min(max(ahead, 0), s.logged)])
-        prefetch_address(s.links + (coming >> 1) * _LINK_BYTES)
-        prefetch_address(s.sources + 4 * coming)
+        look_ahead(s)
     else:
         s.favourite, s.target, s.votes_past = 0, last, 0
         agreeing = where(source > last, says, 0)
@@ -91,7 +104,7 @@ def elect(s: State) -> None:
 
 
 @inline_routine
-def _advance(s: State, expert: int) -> None:
+def advance(s: State, expert: int) -> None:
     k = u64(expert)
     backward = i64(s.backward[k])
     place = i64(s.place[k]) + 1 - 2 * backward
@@ -104,12 +117,21 @@ def _advance(s: State, expert: int) -> None:
 def _catch_up(s: State, expert: int) -> None:
     k = u64(expert)
     for _ in range(_MAX_SKIPPED):
-        _advance(s, k)
+        advance(s, k)
         if s.source[k] == NOWHERE:
             return
         if s.source[k] >= s.position and s.since[k] < s.position + _NEARBY:
             return
     s.source[k] = NOWHERE
+
+
+@inline_routine
+def _gather(s: State) -> None:
+    """Move on the experts whose edges the walk has just gone past."""
+    behind = i64(mask_bits(s.position - 1 - row(s.source, 0) < _NEARBY))
+    while behind:
+        _catch_up(s, low_zeros(behind))
+        behind &= behind - 1
 
 
 @routine
@@ -123,73 +145,63 @@ def judge(s: State, edge: int, passed: int) -> None:
     else:
         right, moving = where(source > passed, says, 0), 0
     if edge or s.favourite:
-        failed = where(says > 0, streak * f32(s.knob[3]), streak * f32(s.knob[4]))
+        failed = where(says > 0, streak * f32(_KEPT_IF_WRONG), streak * f32(_KEPT_IF_SILENT))
         set_row(s.streak, 0, where(right > 0, at_most(streak + 1, _MAX_STREAK), failed))
-        misses = where(right > 0, misses, where(says > 0, misses + f32(s.knob[5]), misses))
-        set_row(s.misses, 0, misses * f32(s.knob[6]) + f32(1 / 4096))
+        misses = where(right > 0, misses, where(says > 0, misses + f32(_MISS), misses))
+        set_row(s.misses, 0, misses * f32(_FORGETTING) + f32(_LEAST_MISS))
     while moving:
-        _advance(s, low_zeros(moving))
+        advance(s, low_zeros(moving))
         moving &= moving - 1
-    behind = i64(mask_bits(s.position - 1 - row(s.source, 0) < _NEARBY))
-    while behind:
-        _catch_up(s, low_zeros(behind))
-        behind &= behind - 1
+    _gather(s)
 
 
 @inline_routine
-def _weakest(s: State) -> tuple[int, int]:
-    """The lane that a recruit would take, and the merit that it must beat."""
-    merits = to_words(_merit(row(s.streak, 0), row(s.misses, 0)))
-    merits = where(_present(s) > 0, merits, merits >> 3) + 1
-    merits = where(row(s.source, 0) == NOWHERE, 0, merits)
-    least = i64(
-        least_word(where(lane_numbers() < s.experts, merits << 4 | lane_numbers(), NOWHERE))
-    )
-    return least & LANES - 1, least >> 4
+def _fading(steps: int) -> float:
+    return f32(_MEMORY) / f32(_MEMORY + steps)
 
 
 @routine
-def enlist(s: State, place: int, backward: int, streak: int, misses: float) -> int:
-    """Offer a lane to the expert at this place. Return the merit that the next must beat."""
-    weakest, bar = _weakest(s)
+def _review(s: State, expert: int) -> None:
+    """Bring an expert along the edges that the walk took while the leader went solo."""
+    k, ours = u64(expert), s.solo_from
+    backward, place = i64(s.backward[k]), i64(s.place[k])
+    step, streak, misses, skipped = 1 - 2 * backward, s.streak[k], s.misses[k], 0
+    while ours <= s.logged:
+        first = ours
+        while ours <= s.logged and log(s)[place] ^ backward == log(s)[ours]:
+            ours, place = ours + 1, place + step
+        streak += f32(ours - first)
+        misses *= _fading(ours - first)
+        if ours > s.logged:
+            break
+        lead = sources(s)[log(s)[place] ^ backward] - sources(s)[log(s)[ours]]
+        skipped += 1
+        if abs(lead) > _ELSEWHERE or skipped > _MAX_DISAGREEMENTS:
+            if place == s.place[k] and skipped == 1:
+                return  # it had no say, and waits on
+            s.source[k] = NOWHERE
+            return
+        streak, misses = streak * f32(_KEPT_IF_WRONG), misses + f32(_MISS)
+        if lead <= 0:
+            place += step
+        if lead >= 0:
+            ours += 1
+    if place != s.place[k]:
+        s.since[k] = target_of(s, log(s)[place - step] ^ backward)
     want = log(s)[place] ^ backward
-    if want < FIRST_EDGE or i64(_merit(f32(streak), f32(misses))) < bar:
-        return bar
-    k = u64(weakest)
-    s.place[k], s.backward[k], s.want[k] = place, backward, want
-    s.source[k], s.since[k] = sources(s)[want], s.position
-    s.streak[k], s.misses[k] = streak, misses
-    return _weakest(s)[1]
-
-
-@inline_routine
-def is_followed(s: State, place: int) -> bool:
-    return mask_bits(where(row(s.source, 0) == NOWHERE, 0, row(s.place, 0)) == place) != 0
+    s.place[k], s.want[k], s.source[k] = place, want, sources(s)[want]
+    s.streak[k], s.misses[k] = min(streak, f32(_MAX_STREAK)), misses
 
 
 @routine
-def recruit(s: State, edge: int) -> None:
-    """Vet the latest visits of the edge just taken, by how long they agreed with the walk."""
-    link = link_of(s, edge)
-    end = link.first_visit + link.visits
-    first = end - min(link.visits, s.vetted)
-    for j in range(first, end):
-        prefetch_address(s.log + 4 * visits(s)[j])
-    bar = _weakest(s)[1]
-    for j in range(end - 1, first - 1, -1):
-        place = i64(visits(s)[j])
-        backward = (log(s)[place] ^ edge) & 1
-        step = 1 - 2 * backward
-        if is_followed(s, place + step):
-            continue
-        streak = 1
-        while streak < _MAX_VETTED_STREAK:
-            ours = log(s)[s.logged - streak]
-            if not ours or log(s)[place - step * streak] ^ backward != ours:
-                break
-            streak += 1
-        misses = s.knob[7] + s.knob[8] / streak
-        if i64(_merit(f32(streak), f32(misses))) >= bar:
-            bar = enlist(s, place + step, backward, streak, misses)
-        s.stat[62] += 1
-    s.stat[61] += 1
+def end_solo(s: State) -> None:
+    """Credit the leader with its solo, and hear the other experts again."""
+    taken, leader = s.logged + 1 - s.solo_from, u64(s.leader)
+    others = i64(mask_bits(row(s.source, 0) != NOWHERE)) & ~(1 << s.leader) if taken else 0
+    s.streak[leader] = min(s.streak[leader] + f32(taken), f32(_MAX_STREAK))
+    s.misses[leader] *= _fading(taken)
+    while others:
+        _review(s, low_zeros(others))
+        others &= others - 1
+    s.solo_from = 0
+    _gather(s)

@@ -24,6 +24,7 @@ from hpcfcm.jit.routines import inline_routine, routine
 
 # Kinds of edge. The first four spell bases, if anything.
 SUBSTITUTION, NEAR, FAR, FRESH, RUN, TOGGLE = range(6)
+NO_EDGE, RECORD_START = 6, 7  # stand for a kind in contexts
 MAX_EDGE_BASES = 16
 MAX_CHAIN = 64  # edges further down a chain are forgotten
 LOWER_CASE, URACIL = 1, 2  # the bits of a style

@@ -13,8 +13,8 @@ from hpcfcm.codecs.dna.pan.parameters import POOL_BITS
 from hpcfcm.codecs.dna.pan.state import State, pool
 from hpcfcm.codecs.dna.pan.window import window_word
 from hpcfcm.jit import i64
-from hpcfcm.jit.addresses import table
-from hpcfcm.jit.packing import WORD_BASES, funnel, other_strand
+from hpcfcm.jit.addresses import prefetch_address, table
+from hpcfcm.jit.packing import WORD_BASES, funnel, low_zeros, other_strand
 from hpcfcm.jit.routines import inline_routine, routine
 
 MIN_INDEX_BITS = 8
@@ -23,10 +23,16 @@ BASES_PER_BUCKET = 32  # at most; the index doubles before there are more
 
 _SEED = 16
 _SEED_MASK = (1 << 2 * _SEED) - 1
-_UNSAMPLED = 3 << 38  # bits of a hash that a seed has clear
+_BUCKET_SHIFT = 38
+_UNSAMPLED = 3 << _BUCKET_SHIFT  # bits of a hash that a seed has clear
 _CHECKS = 15
-_COMPARED = 1024  # letters over which rival copies are compared
+RIVALRY = 128  # letters over which a poor copy is compared with others
+_COMPARED = 256  # letters over which the copies through one seed are compared
+_NEAR_BEHIND = 64
+_NEAR_WORTH, _LEAST_WORTH = 36, 44  # of a copy close to the last one, and of any other
+_EARLY_EDGES = 1 << 15  # so few take no time to decode
 _LEVEL_REACH = 256  # letters for which the search also tries to go on where the copy left off
+_LEVEL_WORTH, _LEVEL_COMPARED = 30, 64
 _LEVEL_MASK = (1 << 2 * 8) - 1
 
 _entries = table("index", np.uint32)
@@ -39,7 +45,19 @@ def _seed_hash(word: int) -> int:
 
 @inline_routine
 def _bucket(s: State, key: int) -> int:
-    return (key >> 38 - s.index_bits) * BUCKET_ENTRIES
+    return (key >> _BUCKET_SHIFT - s.index_bits) * BUCKET_ENTRIES
+
+
+@routine
+def _find_seeds(s: State, word: int, following: int) -> int:
+    """A bit for each base of the word at which a seed starts. Their buckets are prefetched."""
+    seeds = 0
+    for at in range(WORD_BASES):
+        key = _seed_hash(funnel(following, word, 2 * at))
+        is_seed = i64(key & _UNSAMPLED == 0)
+        seeds |= is_seed << at
+        prefetch_address(s.index + 4 * _bucket(s, key * is_seed))
+    return seeds
 
 
 @inline_routine
@@ -71,65 +89,98 @@ def _update_index(s: State) -> None:
             s.index_bits += 1
         s.indexed = 0
     while s.indexed + _SEED <= pooled:
-        key = _seed_hash(pool_word(s, s.middle + s.indexed))
-        s.indexed += 1
-        if not key & _UNSAMPLED:
+        count = min(pooled - _SEED + 1 - s.indexed, WORD_BASES)
+        start = s.middle + s.indexed
+        seeds = _find_seeds(s, pool_word(s, start), pool_word(s, start + WORD_BASES))
+        seeds &= (1 << count) - 1
+        while seeds:
+            at = low_zeros(seeds)
+            seeds &= seeds - 1
+            key = _seed_hash(pool_word(s, start + at))
             first = _bucket(s, key)
-            for j in range(first + BUCKET_ENTRIES - 1, first, -1):
-                _entries(s)[j] = _entries(s)[j - 1]
-            _entries(s)[first] = (key >> 8 & _CHECKS) << POOL_BITS | s.indexed
+            for j in range(BUCKET_ENTRIES - 1, 0, -1):
+                _entries(s)[first + j] = _entries(s)[first + j - 1]
+            _entries(s)[first] = (key >> 8 & _CHECKS) << POOL_BITS | s.indexed + at + 1
+        s.indexed += count
 
 
 @inline_routine
 def _needed_worth(s: State, target: int, position: int, letters: int) -> int:
     """A sample's own repeats are mostly left to the pool's coder, which sees all their copies."""
-    own = abs(target - s.middle) > s.own_from
+    is_own = abs(target - s.middle) > s.own_from
     for origin in (position, s.departure):
-        if origin != s.pool_end and -64 * (not own) <= target - origin < NEAR_REACH:
-            return i64(s.knob[15])
-    return max(min(s.own_worth if own else s.far_worth, letters * 3 // 2), i64(s.knob[16]))
+        if (
+            origin != s.pool_end
+            and (0 if is_own else -_NEAR_BEHIND) <= target - origin < NEAR_REACH
+        ):
+            return _NEAR_WORTH
+    needed = s.own_worth if is_own else s.far_worth
+    if s.edges < _EARLY_EDGES:
+        needed = min(needed, s.early_worth)
+    return max(min(needed, letters * BASE_WORTH * 3 // 4), _LEAST_WORTH)
+
+
+@routine
+def _best_copy(s: State, offset: int, first: int, position: int, least: int) -> tuple[int, int]:
+    """Where the best copy through a seed starts in the window and in the pool.
+
+    If none is good enough, the offset from which another is worth seeking, and 0.
+    """
+    word = window_word(s, offset)
+    key, end = _seed_hash(word), first + RIVALRY if least else offset + _COMPARED
+    best = best_offset = best_target = longest = 0
+    for j in range(BUCKET_ENTRIES):
+        entry = i64(_entries(s)[_bucket(s, key) + j])
+        if entry >> POOL_BITS != key >> 8 & _CHECKS or not entry:
+            continue
+        target = s.middle + entry % (1 << POOL_BITS) - 1
+        if (word ^ pool_word(s, target)) & _SEED_MASK:
+            target = mirror(s, target) - _SEED
+            if (word ^ pool_word(s, target)) & _SEED_MASK:
+                continue
+        behind, length = worth_behind(s, offset, target, first)
+        needed = _needed_worth(s, target - length, position, s.window_size - first)
+        worth = worth_ahead(s, offset, target, end if least else max(end, offset + needed))
+        worth += behind
+        longest = max(longest, worth)
+        net = worth - min(needed, _LEAST_WORTH) + _LEAST_WORTH
+        if worth >= (least or needed) and net > best:
+            best, best_offset, best_target = net, offset - length, target - length
+    if best:
+        return best_offset, best_target
+    # The next seeds would mostly lead to the same copies again.
+    return offset + 1 + (longest // (4 * BASE_WORTH) if longest > 2 * _LEAST_WORTH else 0), 0
 
 
 @routine
 def search(s: State, first: int, end: int, position: int, least: int) -> tuple[int, int]:
     """The first good copy with a seed between two offsets, for a walk now at `position`.
 
-    Return where it starts in the window and in the pool, or `end` and 0.
+    Return where it starts in the window and in the pool, or `end` and 0. `least`, unless 0, is
+    the worth that it must have over the next RIVALRY letters.
     """
     _update_index(s)
-    offset = first
-    while offset < min(end, s.window_size - _SEED + 1):
-        word, level = window_word(s, offset), position + offset - first
-        best = best_offset = best_target = tried = 0
-        if 0 < offset - first < _LEVEL_REACH and level < s.pool_end and not least:
-            alike = (word ^ pool_word(s, level)) & _LEVEL_MASK == 0
-            if alike and worth_ahead(s, offset, level, offset + 64) >= s.knob[17]:
-                length = worth_behind(s, offset, level, first + 1)[1]
-                return offset - length, level - length
-        key = _seed_hash(word)
-        if not key & _UNSAMPLED:
-            for j in range(BUCKET_ENTRIES):
-                entry = i64(_entries(s)[_bucket(s, key) + j])
-                if not entry or entry >> POOL_BITS != key >> 8 & _CHECKS:
-                    continue
-                target = s.middle + entry % (1 << POOL_BITS) - 1
-                if (word ^ pool_word(s, target)) & _SEED_MASK:
-                    target = mirror(s, target) - _SEED
-                    if (word ^ pool_word(s, target)) & _SEED_MASK:
-                        continue
-                ahead = worth_ahead(
-                    s, offset, target, first + i64(s.knob[18]) if least else offset + _COMPARED
-                )
-                behind, length = worth_behind(s, offset, target, first)
-                needed = _needed_worth(s, target - length, position, s.window_size - first)
-                tried = max(tried, ahead)
+    resume, stop = first, min(end, s.window_size - _SEED + 1)
+    for start in range(first, stop, WORD_BASES):
+        seeds = _find_seeds(s, window_word(s, start), window_word(s, start + WORD_BASES))
+        is_level = not least and start - first < _LEVEL_REACH and position < s.pool_end
+        tried = ((1 << WORD_BASES) - 1 if is_level else seeds) & (
+            1 << min(stop - start, WORD_BASES)
+        ) - 1
+        while tried:
+            offset = start + low_zeros(tried)
+            tried &= tried - 1
+            level = position + offset - first
+            if is_level and offset > first and level < s.pool_end:
+                alike = (window_word(s, offset) ^ pool_word(s, level)) & _LEVEL_MASK == 0
                 if (
-                    ahead + behind >= (least or needed)
-                    and ahead + behind - min(needed, 40) > best - 40
+                    alike
+                    and worth_ahead(s, offset, level, offset + _LEVEL_COMPARED) >= _LEVEL_WORTH
                 ):
-                    best = ahead + behind - min(needed, 40) + 40
-                    best_offset, best_target = offset - length, target - length
-            if best:
-                return best_offset, best_target
-        offset += 1 + tried // (4 * BASE_WORTH) * (tried > 96)
+                    length = worth_behind(s, offset, level, first + 1)[1]
+                    return offset - length, level - length
+            if offset >= resume and seeds >> offset - start & 1:
+                resume, target = _best_copy(s, offset, first, position, least)
+                if target:
+                    return resume, target
     return end, 0

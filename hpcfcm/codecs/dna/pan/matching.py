@@ -14,10 +14,11 @@ from hpcfcm.codecs.dna.pan.graph import (
 from hpcfcm.codecs.dna.pan.state import BLOCK_BITS, State, chains, heat, sources
 from hpcfcm.codecs.dna.pan.window import LOW_BITS, marks_word, window_word
 from hpcfcm.jit import i64
-from hpcfcm.jit.packing import WORD_BASES, low_zeros
+from hpcfcm.jit.packing import WORD_BASES, bit_length, low_zeros
 from hpcfcm.jit.routines import inline_routine, routine
 
 BASE_WORTH = 2
+KNOWN_COST, MISMATCH_COST = 4, 6
 _GIVE_UP = 40  # how far a worth may fall below its best
 _CONFIRMING = 6  # bases that must match after a known edge other than a substitution
 
@@ -78,11 +79,11 @@ def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
         if edge:
             size = link_of(s, edge).size
             offset, position = offset + size, target_of(s, edge)
-            worth += size * BASE_WORTH - i64(s.knob[13])
+            worth += size * BASE_WORTH - KNOWN_COST
         elif position == s.pool_end:
             break
         else:
-            worth -= i64(s.knob[14]) if marks_word(s, offset) & 1 else 1
+            worth -= MISMATCH_COST if marks_word(s, offset) & 1 else 1
             offset, position = offset + 1, position + 1
     return best
 
@@ -90,14 +91,16 @@ def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
 @routine
 def worth_behind(s: State, offset: int, position: int, first: int) -> tuple[int, int]:
     """The worth and the length of the best copy that ends here and starts at `first` or later."""
-    worth = best = length = 0
-    for count in range(1, min(offset - first, position - mirror(s, s.pool_end)) + 1):
-        if (window_word(s, offset - count) ^ pool_word(s, position - count)) & 3:
-            worth -= i64(s.knob[14])
-            if worth <= best - _GIVE_UP:
-                break
-        else:
-            worth += BASE_WORTH
-            if worth > best:
-                best, length = worth, count
+    most = min(offset - first, position - mirror(s, s.pool_end))
+    worth = best = length = count = 0
+    while count < most and worth > best - _GIVE_UP:
+        size = min(most - count, WORD_BASES - 1)
+        back = count + size
+        differences = window_word(s, offset - back) ^ pool_word(s, position - back)
+        alike = size - (bit_length(differences & (1 << 2 * size) - 1) + 1 >> 1)
+        worth, count = worth + alike * BASE_WORTH, count + alike
+        if worth > best:
+            best, length = worth, count
+        if alike < size:
+            worth, count = worth - MISMATCH_COST, count + 1
     return best, length

@@ -4,10 +4,13 @@ from hpcfcm.codecs.dna.pan.decisions import (
     INSERTED,
     KIND,
     LETTER,
+    PLAIN,
     SUBSTITUTE,
+    ask,
     code_flag,
     code_number,
     code_symbol,
+    pace_of,
 )
 from hpcfcm.codecs.dna.pan.graph import (
     FAR,
@@ -28,12 +31,13 @@ from hpcfcm.jit import i64
 from hpcfcm.jit.packing import bit_length
 from hpcfcm.jit.routines import routine
 
-NEAR_REACH = 1024
+NEAR_REACH = 1024  # the encoder calls a longer jump far
 # Topics of flags, and of numbers.
 IS_LEVEL, IS_STILL, IS_BACK, IS_RETURN, IS_URACIL, IS_WHOLE, IS_FRESH, STYLE = range(8)
 NEAR_SIZE, FAR_SIZE, RUN_SIZE, SHIFT, RETURN, GROWTH = range(6)
 
-_FIRST_LETTER, _LAST_LETTER = 33, 126
+FIRST_LETTER, LAST_LETTER = 33, 126
+_RETURN_REACH = 4096
 _MAX_PERIOD = 6
 
 
@@ -91,7 +95,7 @@ def _code_target(s: State, source: int, kind: int, size: int, context: int) -> i
             return source + _code_shift(s, target - source, SHIFT, 7 if size else context)
     origin = source if kind == RUN else s.departure
     if code_flag(
-        s, abs(target - origin) < NEAR_REACH * 4, IS_RETURN, kind * 2 + (source == s.pool_end)
+        s, abs(target - origin) < _RETURN_REACH, IS_RETURN, kind * 2 + (source == s.pool_end)
     ):
         return origin + _code_shift(
             s, target - origin, RETURN, (kind == RUN) * 2 + (source == s.pool_end)
@@ -106,15 +110,14 @@ def code_new_edge(s: State, source: int, hot: int) -> int:
     """Code the edge that the move describes, add it to the graph, and return it."""
     period, at_end = _period(s, source), i64(source == s.pool_end)
     gap = min(bit_length(source - s.position), 11)
-    kind = code_symbol(
-        s,
-        KIND,
-        s.move_kind,
-        3,
-        (period * 2 + hot) * 2 + at_end,
-        (s.last_kind * 12 + gap) * 2 + at_end,
-        min(s.pace >> 8, 15) * 2 + at_end,
-    )
+    a, b = (period * 2 + hot) * 2 + at_end, (s.last_kind * 12 + gap) * 2 + at_end
+    c, kind = pace_of(s) * 2 + at_end, SUBSTITUTION
+    if not ask(s, PLAIN, s.move_kind == SUBSTITUTION, a, b, c):
+        kind = NEAR
+        while kind < TOGGLE and not ask(
+            s, KIND, s.move_kind == kind, a * 8 + kind, b * 8 + kind, c * 8 + kind
+        ):
+            kind += 1
     size, letters, target = 0, 0, source
     if kind == SUBSTITUTION:
         around = known_bases(s, source - 2, 5)
@@ -136,11 +139,11 @@ def code_new_edge(s: State, source: int, hot: int) -> int:
     elif kind == RUN:
         letters = code_symbol(s, LETTER, s.move_letters, 7, 0, hot, 0)
         size = 1 + code_number(s, s.move_size - 1, RUN_SIZE, (letters == ord("N")) * (1 + hot))
-        if not _FIRST_LETTER <= letters <= _LAST_LETTER:
+        if not FIRST_LETTER <= letters <= LAST_LETTER:
             raise ValueError("a letter is not printable")
     elif kind <= FAR:
         size = code_number(s, s.move_size, NEAR_SIZE if kind == NEAR else FAR_SIZE, period)
-    if kind > TOGGLE or size > (s.left if kind == RUN else MAX_EDGE_BASES):
+    if size > (s.left if kind == RUN else MAX_EDGE_BASES):
         raise ValueError("an edge is malformed")
     if kind in (NEAR, FAR, RUN):
         target = _code_target(s, source, kind, size, period)

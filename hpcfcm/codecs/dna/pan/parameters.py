@@ -41,6 +41,7 @@ class Parameters:
     memory: int
     experts: int
     vetted: int
+    solo: int
     place_bits: int
     step_bits: int
 

@@ -11,7 +11,7 @@ from hpcfcm.codecs.dna.pan.graph import scramble
 from hpcfcm.codecs.dna.pan.parameters import POOL_BITS, SLOT_BYTES
 from hpcfcm.codecs.dna.pan.state import State
 from hpcfcm.jit import i64
-from hpcfcm.jit.addresses import table
+from hpcfcm.jit.addresses import prefetch_address, table
 from hpcfcm.jit.routines import inline_routine, routine
 
 # A slot: | a 16-bit check | for each of 15 nodes, a byte that counts 0s and one that counts 1s |.
@@ -24,9 +24,15 @@ _GROUP_BITS = 4
 START, JUMP = range(2)  # topics
 
 
-@routine
-def _slot(s: State, prefix: int, hint: int) -> int:
+@inline_routine
+def _key(s: State, prefix: int, hint: int) -> int:
     key = scramble(scramble(prefix) + hint)
+    prefetch_address(s.slots + (key >> 16 & s.slot_mask) * SLOT_BYTES)
+    return key
+
+
+@inline_routine
+def _slot(s: State, key: int) -> int:
     slot, check = key >> 16 & s.slot_mask, key & 0xFFFF
     if _checks(s)[slot * _SLOT_CHECKS] != check:
         for j in range(_SLOT_CHECKS):
@@ -59,12 +65,9 @@ def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> in
         if low < POOL_BITS and not pooled >> low:
             continue
         prefix = (address + (1 << low)) * 2 + topic
-        slots = (
-            _slot(s, prefix, 0),
-            _slot(s, prefix, 4 * clue + 1),
-            _slot(s, prefix, 4 * (clue >> 5) + 2),
-            _slot(s, prefix, 4 * (clue >> 9) + 3),
-        )
+        any_clue, same = _key(s, prefix, 0), _key(s, prefix, 4 * clue + 1)
+        close, far = _key(s, prefix, 4 * (clue >> 5) + 2), _key(s, prefix, 4 * (clue >> 9) + 3)
+        slots = _slot(s, any_clue), _slot(s, same), _slot(s, close), _slot(s, far)
         node = 1
         for shift in range(min(low + _GROUP_BITS - 1, POOL_BITS), low - 1, -1):
             bit = 0

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from hpcfcm.codecs.dna.pan.choices import ALL_OUTCOMES
 from hpcfcm.codecs.dna.pan.decisions import code_flag, spent
-from hpcfcm.codecs.dna.pan.experts import elect, enlist, is_followed
-from hpcfcm.codecs.dna.pan.graph import mirror, scramble
+from hpcfcm.codecs.dna.pan.experts import elect
+from hpcfcm.codecs.dna.pan.graph import RECORD_START, mirror, scramble
 from hpcfcm.codecs.dna.pan.new_edges import IS_FRESH, STYLE
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES
 from hpcfcm.codecs.dna.pan.places import START, code_place
+from hpcfcm.codecs.dna.pan.recruiting import enlist, rank_experts
 from hpcfcm.codecs.dna.pan.state import NOWHERE, State, part_at
 from hpcfcm.jit import i64
 from hpcfcm.jit.addresses import table
@@ -18,6 +20,8 @@ from hpcfcm.jit.vectors import set_row, words
 # For a hashed start, the latest records that had it, each as 2 * place + backward.
 _guides = table("guides", np.int32)
 _GUIDES = 4
+_GUIDE_STREAK, _GUIDE_MISSES = 8, 1.5
+_TWIN_STREAK = 40  # of a guide that is as long as the record
 
 
 @inline_routine
@@ -53,14 +57,21 @@ def _open_record(s: State, length: int) -> None:
     fresh = code_flag(s, s.move_target == s.pool_end, IS_FRESH, context)
     s.position = code_place(s, s.pool_end if fresh else s.move_target, START, length, not fresh)
     s.record_start, s.record_place = s.position, s.logged + 1
-    s.calm, s.outcomes, s.last_kind = 0, 0o777, 7
+    s.calm, s.outcomes, s.last_kind = 0, ALL_OUTCOMES, RECORD_START
     set_row(s.source, 0, words(NOWHERE))
+    rank_experts(s)
     for exact in range(1, -1, -1):
         first = _guide_row(s, s.position, length * exact)
         for j in range(_GUIDES):
             guide = i64(_guides(s)[first + j])
-            if guide and not is_followed(s, guide >> 1):
-                enlist(s, guide >> 1, guide & 1, i64(s.knob[10 + exact]), s.knob[12])
+            if guide:
+                enlist(
+                    s,
+                    guide >> 1,
+                    guide & 1,
+                    _TWIN_STREAK if exact else _GUIDE_STREAK,
+                    _GUIDE_MISSES,
+                )
 
 
 @routine
@@ -75,7 +86,7 @@ def begin_part(s: State) -> None:
     s.left = s.length = part.length
     part.position, part.style, part.first_place = s.position, s.style, s.logged + 1
     part.start_spent = spent(s)
-    elect(s)
+    elect(s, False)
 
 
 @routine

@@ -29,12 +29,12 @@ BLOCK_BITS = 3  # the edges that leave 2**this positions share a chain
 SPARE_STEPS = 16  # an era may run this far past full, until a step spells a letter
 MAX_GROWTH = 2048  # bases that enter the pool at once
 _POOL_MARGIN = 2 * MAX_GROWTH  # for the last growth, and for reads just past either end
-_HUGE_PAGES_WORTH = 1 << 22  # letters
 
-ODDS_STEPS = 64  # entries of the table of odds for each bit of log-odds
-ODDS_REACH = 16 * ODDS_STEPS
+ODDS_STEP_BITS = 6  # the table of odds has 2**this entries for each bit of log-odds
+ODDS_REACH = 16 << ODDS_STEP_BITS
+RATES = 2048  # entries of the table of learning rates
 ODDS_TOTAL = 1 << 16
-_ODDS_RATIO = 1.0108892860517005  # 2 ** (1 / ODDS_STEPS)
+_ODDS_RATIO = 1.0108892860517005  # 2 ** (1 / 64)
 
 # An edge and its twin on the other strand, edge ^ 1, share a link.
 LINK = np.dtype(
@@ -48,7 +48,7 @@ LINK = np.dtype(
         ("kind", np.int16),
         ("barred", np.int16),  # a bit for each twin that this step is known not to take
         ("history", np.int16),  # whether the leader was right about it, the latest lowest
-        ("spare", np.int16),
+        ("padding", np.int16),
     ]
 )
 # The share of a piece that lies in one era. The kernels fill in all but the first two fields.
@@ -71,33 +71,36 @@ PART = np.dtype(
 )
 TRACE = np.dtype([("spent", np.uint32), ("donor", np.int32)])  # for each place
 
-_EXPERT_WORDS = ("place", "backward", "want", "source", "since", "say")
-_EXPERT_FLOATS = ("streak", "misses")
-_TABLES = (
-    "pool heat chains sources links log visits weights odds slots guides parts trace "
-    "coder words window marks index input"
-)
+# Rows with a lane for each expert. `sites` is scratch.
+_WORD_ROWS = ("place", "backward", "want", "source", "since", "say", "rank", "sites")
+_FLOAT_ROWS = ("streak", "misses")
 _NUMBERS = (
-    # Limits.
-    "decoding experts vetted weight_mask slot_mask graph_bytes step_limit pool_limit word_count "
-    # The graph.
-    "middle pool_end edges logged listed "
-    # The walk.
-    "part walking position left length style begins letters_left advanced hops overrun "
-    # What the model remembers.
-    "outcomes calm quiet pace last_kind departure record_start record_place fresh_from "
-    # The experts' verdict.
-    "leader favourite target votes_for votes_past votes_other voters donor_lane donor "
-    # The encoder's next move.
-    "planned move_source move_edge move_kind move_size move_letters move_target "
-    # The encoder's view of its input.
-    "window_start window_size next_mark index_bits indexed own_from seen own_worth far_worth"
+    # The addresses of tables.
+    "pool heat chains sources links log visits weights odds rates slots guides parts trace",
+    "coder words window marks index input",
+    # Parameters and limits.
+    "decoding experts vetted solo weighs_sites weight_mask slot_mask word_count",
+    "graph_bytes step_limit pool_limit",
+    # How far the graph has grown, and how many steps it has taken since it was full.
+    "middle pool_end edges logged listed overrun",
+    # The walk. Of the part's `length`, `left` letters remain, and `letters_left` of the era;
+    # an encoder counts those down from 0. The last step spelled `advanced`, or was a hop.
+    "part walking begins position style length left letters_left advanced hops",
+    # What the model remembers. `calm` counts steps since the leader was wrong, `quiet` bases since
+    # a surprise, and `pace` is the usual width of that count, in 256ths.
+    "outcomes calm quiet pace phases last_kind departure record_start record_place fresh_from",
+    # The experts' verdict: the leader wants the edge `favourite`, which leaves from `target`.
+    "leader favourite target votes_for votes_past votes_other voters weakest solo_from",
+    "donor_lane donor",
+    # The encoder's next move, and its view of the input.
+    "planned move_source move_edge move_kind move_size move_letters move_target",
+    "window_start window_size next_mark index_bits indexed",
+    "own_from own_worth early_worth far_worth",
 )
 STATE = np.dtype(
-    [(name, np.uint32, LANES) for name in _EXPERT_WORDS]
-    + [(name, np.float32, LANES) for name in _EXPERT_FLOATS]
-    + [(name, np.int64) for name in f"{_TABLES} {_NUMBERS}".split()]
-    + [("knob", np.float64, 32), ("stat", np.int64, 64)]
+    [(name, np.uint32, LANES) for name in _WORD_ROWS]
+    + [(name, np.float32, LANES) for name in _FLOAT_ROWS]
+    + [(name, np.int64) for name in " ".join(_NUMBERS).split()]
 )
 
 pool = table("pool", np.int64)
@@ -114,11 +117,14 @@ trace_at = record_table("trace", TRACE)
 class Tables:
     """A state and the memory that it points to. Pages that are never used cost nothing."""
 
-    def __init__(self, parameters: Parameters, letters: int, bases: int) -> None:
-        """Make room for an era of at most so many letters, and so many bases in the pool."""
+    def __init__(self, parameters: Parameters, letters: int, bases: int, busy: bool) -> None:
+        """Make room for an era of at most so many letters, and so many bases in the pool.
+
+        Only a `busy` era touches enough of its tables to gain from huge pages.
+        """
         self.state: State = zeroed_table(1, STATE)[0]
         self.arrays: dict[str, Array] = {}
-        self._huge = parameters.memory >= limits.HUGE_PAGES_FROM and letters >= _HUGE_PAGES_WORTH
+        self._huge = busy and parameters.memory >= limits.HUGE_PAGES_FROM
         room = parameters.graph_bytes
         step_limit = min(letters * limits.STEPS_PER_LETTER, 1 << parameters.step_bits)
         steps = min(step_limit, room // limits.STEP_BYTES) + 2 * SPARE_STEPS
@@ -133,13 +139,16 @@ class Tables:
         self.allocate("links", links, LINK)
         self.allocate("log", steps, np.int32)
         self.allocate("visits", listed, np.int32)
-        self.allocate("weights", 2 * parameters.weights, np.float32)
+        self.allocate("weights", 2 * parameters.weights, np.int32)
         self.allocate("slots", limits.SLOT_BYTES << parameters.place_bits, np.uint8)
         self.allocate("guides", limits.GUIDE_BYTES << parameters.place_bits, np.uint8)
         self.attach("odds", _odds())
+        self.attach("rates", _rates())
         self.set(
             experts=parameters.experts,
             vetted=parameters.vetted,
+            solo=parameters.solo,
+            weighs_sites=parameters.level > 1,
             weight_mask=parameters.weights - 1,
             slot_mask=(1 << parameters.place_bits) - 1,
             graph_bytes=room,
@@ -153,7 +162,6 @@ class Tables:
             source=NOWHERE,
             begins=limits.NEW_SAMPLE,
         )
-        self.state["knob"] = KNOBS
 
     def set(self, **values: int) -> None:
         for name, value in values.items():
@@ -176,38 +184,13 @@ class Tables:
         self.state["word_count"] = len(self.attach("words", coder.words))
 
 
-KNOBS = np.zeros(32)
-KNOBS[:25] = [
-    1.5,
-    0.5,
-    400,
-    0.125,
-    0.9,
-    0.5,
-    0.984,
-    1,
-    2,
-    5,
-    2,
-    8,
-    1.5,
-    4,
-    7,
-    32,
-    44,
-    30,
-    128,
-    8,
-    4,
-    10,
-    6,
-    30,
-    60,
-]
-
-
 def _odds() -> Array:
     """The share of ODDS_TOTAL that a yes gets, for each log-odds from -ODDS_REACH on."""
     ratios = np.cumprod(np.array([1.0] + [_ODDS_RATIO] * ODDS_REACH))
     unlikely = np.maximum((ODDS_TOTAL / (1 + ratios)).astype(np.int32), 1)
     return np.concatenate([unlikely[:0:-1], ODDS_TOTAL - unlikely]).astype(np.uint16)
+
+
+def _rates() -> Array:
+    """1 / (3 * sqrt(evidence + 1/2)) in 16 bits, for each eighth of evidence."""
+    return np.sqrt((1 << 35) // (9 * (np.arange(RATES, dtype=np.int64) + 4))).astype(np.uint16)

@@ -2,6 +2,7 @@
 
 from hpcfcm.codecs.dna.pan.decisions import (
     BUCKET,
+    CLOSE,
     HOT,
     WHICH_EDGE,
     ask_widely,
@@ -9,10 +10,12 @@ from hpcfcm.codecs.dna.pan.decisions import (
     code_interval,
     code_uniform,
     half_bits,
+    pace_of,
     point_in,
 )
 from hpcfcm.codecs.dna.pan.graph import MAX_CHAIN, link_of, next_in_chain, warm
 from hpcfcm.codecs.dna.pan.new_edges import code_new_edge
+from hpcfcm.codecs.dna.pan.sites import code_site
 from hpcfcm.codecs.dna.pan.state import BLOCK_BITS, State, chains, heat, sources, visits
 from hpcfcm.jit import i64, u64
 from hpcfcm.jit.packing import bit_length, low_zeros
@@ -20,6 +23,9 @@ from hpcfcm.jit.routines import inline_routine, routine
 from hpcfcm.jit.vectors import mask_bits, row, where
 
 _SURVEYED = 1024  # positions whose heat is summed in advance
+_CLOSE_BUCKETS = 4
+_CLOSE = (1 << _CLOSE_BUCKETS) - 1
+_SLOW_PACE = 6  # from here on, one question rules out the close buckets
 
 
 @routine
@@ -57,7 +63,6 @@ def _code_by_heat(s: State, first: int, total: int) -> int:
     while below + heat(s)[position] <= point:
         below += heat(s)[position]
         position += 1
-    s.stat[63] = 21
     code_interval(s, below, heat(s)[position], total)
     return position
 
@@ -68,8 +73,24 @@ def _code_source(s: State) -> tuple[int, int]:
     end = s.target + 1
     surveyed = min(end, s.position + _SURVEYED)
     rest = _heat_between(s, s.position, surveyed)
-    first, bucket, pace, past = s.position, 0, min(s.pace >> 8, 15), s.outcomes & 63
+    first, bucket, pace, past = s.position, 0, pace_of(s), s.outcomes
     trust = min(bit_length(s.votes_for) >> 1, 7)
+    if pace >= _SLOW_PACE and end - first > _CLOSE:
+        mass = _heat_between(s, first, first + _CLOSE)
+        if ask_widely(
+            s,
+            CLOSE,
+            s.move_source < first + _CLOSE,
+            s.last_kind * 16 + pace,
+            _ratio(_CLOSE, end - first - _CLOSE) * 16 + pace,
+            _ratio(mass, rest - mass) * 16 + (end > surveyed) * 8 + (past & 7),
+            min(half_bits(mass), 15) * 8 + trust,
+            past,
+            min(half_bits(s.quiet), 31),
+        ):
+            end, rest = first + _CLOSE, mass
+        else:
+            first, bucket, rest = first + _CLOSE, _CLOSE_BUCKETS, rest - mass
     while True:
         stop = min(first + (1 << bucket), end)
         mass = _heat_between(s, first, stop)
@@ -85,7 +106,7 @@ def _code_source(s: State) -> tuple[int, int]:
             _ratio(mass, rest) * 16 + (end > surveyed) * 8 + (past & 7),
             (warmth * 16 + row) * 8 + trust,
             row * 64 + past,
-            (row * 8 + s.last_kind) * 2 + (stop > s.pool_end - 1),
+            (row * 8 + s.last_kind) * 8 + min(bit_length(s.quiet) >> 1, 7),
         ):
             break
         first, bucket = stop, bucket + 1
@@ -101,7 +122,8 @@ def _code_source(s: State) -> tuple[int, int]:
         min(bit_length(s.logged // s.edges), 15) * 16 + warmth,
     ):
         return _code_by_heat(s, first, mass), 1
-    s.stat[63] = 22
+    if s.weighs_sites and stop - first > 1:
+        return code_site(s, first, stop - first), 0
     return first + code_uniform(s, s.move_source - first, stop - first), 0
 
 
@@ -124,7 +146,7 @@ def _code_known_edge(s: State, source: int) -> int:
                 odds * 8 + rank,
                 odds * 8 + link.kind,
                 half_bits(link.visits) * 8 + link.kind,
-                (s.outcomes & 63) * 2 + (rest > 0),
+                s.outcomes * 2 + (rest > 0),
                 half_bits(link.heat) * 8 + rank,
                 min(half_bits(s.logged - visits(s)[link.first_visit + link.visits - 1]), 63),
             ):

@@ -7,13 +7,13 @@ from hpcfcm.codecs.dna.pan.state import SPARE_STEPS, State, part_at
 from hpcfcm.codecs.dna.pan.steps import code_step
 from hpcfcm.jit import kernel
 
-STEPS_PER_CALL = 1 << 19
+_STEPS_PER_CALL = 1 << 19
 
 
 @kernel
 def decode_parts(s: State, end: int) -> None:
     """Decode the walks of the parts before `end`, or some of them."""
-    for _ in range(STEPS_PER_CALL):
+    for _ in range(_STEPS_PER_CALL):
         if s.part >= end:
             return
         s.overrun += is_full(s)
