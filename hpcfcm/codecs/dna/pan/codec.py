@@ -7,7 +7,13 @@ from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import CodecOptions, Progress, require
 from hpcfcm.codecs.dna.pan import parameters as limits
-from hpcfcm.codecs.dna.pan.parameters import CONTINUES, NEW_RECORD, NEW_SAMPLE, Parameters
+from hpcfcm.codecs.dna.pan.parameters import (
+    CONTINUES,
+    NEW_RECORD,
+    NEW_SAMPLE,
+    PACKED_LEVEL,
+    Parameters,
+)
 from hpcfcm.errors import UsageError
 
 if TYPE_CHECKING:
@@ -23,8 +29,8 @@ _LEVELS = {
     3: {"experts": 16, "vetted": 256, "solo": 0, "step_bits": limits.MAX_STEP_BITS},
 }
 _MAX_SOLO = 1024
-_MIN_PLACE_BITS = 8
-_LETTERS_PER_PLACE = 512
+_MIN_PLACE_BITS, _QUICK_PLACE_BITS = 8, 18
+_LETTERS_PER_PLACE = 64
 _MOST_BYTES_PER_LETTER = 512  # if every letter took all the new edges that it can
 _MIX_TABLES = 16 << 20  # those of `mix` that do not grow with the pool
 
@@ -48,6 +54,8 @@ class Pan(Parameters):
             raise UsageError("--codec pan needs a --memory of at least 1M")
         memory = min(options.memory, limits.MAX_MEMORY)
         wanted = max((length // _LETTERS_PER_PLACE).bit_length(), _MIN_PLACE_BITS)
+        if level == PACKED_LEVEL:
+            wanted = min(wanted, _QUICK_PLACE_BITS)
         place_bits = min(wanted, _most_place_bits(memory))
         return cls(level=level, memory=memory, place_bits=place_bits, **_LEVELS[level])
 

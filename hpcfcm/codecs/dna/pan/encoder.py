@@ -12,7 +12,7 @@ from hpcfcm.codecs.dna.pan.decisions import words_used
 from hpcfcm.codecs.dna.pan.graph import is_full
 from hpcfcm.codecs.dna.pan.index import BASES_PER_BUCKET, BUCKET_ENTRIES, MIN_INDEX_BITS
 from hpcfcm.codecs.dna.pan.moves import plan_move, plan_start
-from hpcfcm.codecs.dna.pan.parameters import CONTINUES, NEW_SAMPLE, Parameters
+from hpcfcm.codecs.dna.pan.parameters import CONTINUES, NEW_SAMPLE, PACKED_LEVEL, Parameters
 from hpcfcm.codecs.dna.pan.starts import begin_part, end_part
 from hpcfcm.codecs.dna.pan.state import MAX_GROWTH, PART, State, Tables, part_at
 from hpcfcm.codecs.dna.pan.steps import code_step
@@ -75,7 +75,7 @@ class _OpenEra:
         tables.allocate("marks", WINDOW_WORDS, np.int64)
         index_bits = max((bases // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS)
         tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
-        worths = _PACKED_WORTHS if parameters.level == eras.PACKED_LEVEL else _MIXED_WORTHS
+        worths = _PACKED_WORTHS if parameters.level == PACKED_LEVEL else _MIXED_WORTHS
         tables.set(index_bits=MIN_INDEX_BITS, **worths)
         self.coder = range_coder.new_encoder()
         self.pieces: list[Array] = []

@@ -10,9 +10,13 @@ from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Progress, Tracks, require
 from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.mix.sizes import STATE_BYTES
-from hpcfcm.codecs.dna.pan.parameters import CONTINUES, MAX_PIECE_LETTERS, NEW_SAMPLE, Parameters
-
-PACKED_LEVEL = 1
+from hpcfcm.codecs.dna.pan.parameters import (
+    CONTINUES,
+    MAX_PIECE_LETTERS,
+    NEW_SAMPLE,
+    PACKED_LEVEL,
+    Parameters,
+)
 
 _ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
 _MAX_QUICK_BASES = 1 << 21

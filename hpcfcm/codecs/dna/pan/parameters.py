@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 CONTINUES, NEW_RECORD, NEW_SAMPLE = range(3)  # how a piece begins
 MAX_PIECE_LETTERS = 1 << 22
+PACKED_LEVEL = 1  # whose pool takes two bits a base
 
 MIN_MEMORY = 1 << 20
 MAX_MEMORY = 1 << 32  # so that every table's indices fit 31 bits
@@ -12,7 +13,7 @@ MAX_VISITS = 2048  # that an edge remembers
 POOL_BITS = 28
 MAX_STEP_BITS = 28
 MIN_STEP_BITS = 10
-MAX_PLACE_BITS = 20
+MAX_PLACE_BITS = 22
 WINDOW_LETTERS = 1 << 17
 
 # What each thing takes at most, in the encoder or in a decoder that makes tracks.

@@ -148,7 +148,7 @@ class Tables:
             experts=parameters.experts,
             vetted=parameters.vetted,
             solo=parameters.solo,
-            weighs_sites=parameters.level > 1,
+            weighs_sites=parameters.level != limits.PACKED_LEVEL,
             weight_mask=parameters.weights - 1,
             slot_mask=(1 << parameters.place_bits) - 1,
             graph_bytes=room,

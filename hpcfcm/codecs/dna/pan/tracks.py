@@ -75,10 +75,10 @@ def trace_part(s: State, index: int, pieces: Array, costs: Bytes, tracks: PanTra
                 fresh += 1
             elif expert != index:
                 donor = expert
-            elif j < copied and position + j >= donor_end:
-                donor, donor_end = _bringer(s, position + j)
-            elif j >= copied:
-                is_new = donor == index
+            elif j >= copied and position + copied == fresh:
+                is_new = True  # such as a run of N in new sequence
+            elif position + min(j, copied) >= donor_end:
+                donor, donor_end = _bringer(s, position + min(j, copied))
             steps = min(owed, _MAX_STEPS)
             tracks.steps[letter], owed = steps, owed - steps
             tracks.models[letter] = NEW if is_new else COPIED
