@@ -14,7 +14,7 @@ from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.selection import Selector
 from hpcfcm.archive.store import Store
 from hpcfcm.archive.tables import unpack_tables
-from hpcfcm.archive.units import Payload, StoredUnit
+from hpcfcm.archive.units import PAYLOADS, Payload, StoredUnit
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.codecs.base import NO_VALUE, require
 from hpcfcm.errors import RESTORE, ArchiveError
@@ -67,7 +67,7 @@ class Reader:
         self.unit_edges = self._frame_edges[self._unit_frames]  # into `segments`
         self.segment_units = np.repeat(np.arange(self.unit_count), np.diff(self.unit_edges))
         self._starts = {}
-        for kind in ("layout", "stream"):
+        for kind in PAYLOADS:
             sizes = units[f"{kind}_bytes"]
             require(bool(((sizes >= 0) & (sizes < _MAX_PAYLOAD)).all()), "an absurd size")
             require(self.store.truncated or sizes.sum() <= self.store.size, "an absurd size")

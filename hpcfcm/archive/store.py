@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import h5py
 import numpy as np
@@ -110,7 +110,7 @@ class Store:
             require(dataset.ndim == 1 and 0 <= start <= stop <= len(dataset), "it is too short")
             return dataset[start:stop] if stop > start else np.empty(0, dataset.dtype)
 
-    def payload(self, unit: StoredUnit, kind: Literal["layout", "stream"]) -> bytes:
+    def payload(self, unit: StoredUnit, kind: str) -> bytes:
         """A unit's layout or stream, checked against its checksum."""
         start, size, checksum = getattr(unit, kind)
         if start + size > self.size:

@@ -17,6 +17,8 @@ from hpcfcm.errors import RESTORE, ArchiveError
 from hpcfcm.names import some_of
 from hpcfcm.text import encode_name
 
+PAYLOADS = ("layout", "stream")
+
 
 class Payload(NamedTuple):
     start: int

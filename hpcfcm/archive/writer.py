@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import h5py
 import numpy as np
@@ -19,10 +19,10 @@ from isal.isal_zlib import crc32
 
 from hpcfcm.archive import chunks, schema
 from hpcfcm.archive.schema import CHUNK, Track
+from hpcfcm.archive.units import PAYLOADS
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.signals import deferred_signals
 
-PAYLOADS: tuple[Literal["layout"], Literal["stream"]] = ("layout", "stream")
 _MARK_BYTES = 16
 _MAX_CHUNK_BYTES = 8 * CHUNK
 _TABLE_CHUNK_BYTES = 1 << 20

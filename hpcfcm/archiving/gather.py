@@ -13,8 +13,8 @@ import numpy as np
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.tables import Tables, pack_tables
-from hpcfcm.archive.units import Payload, StoredUnit
-from hpcfcm.archive.writer import PAYLOADS, write_archive
+from hpcfcm.archive.units import PAYLOADS, Payload, StoredUnit
+from hpcfcm.archive.writer import write_archive
 from hpcfcm.archiving.copying import Copy, copy_all
 from hpcfcm.archiving.gathered_records import GatheredRecords
 from hpcfcm.archiving.gathered_tracks import GatheredTracks

@@ -21,6 +21,7 @@ from isal import isal_zlib
 from hpcfcm.errors import HpcfcmError
 
 _FOOTER = struct.Struct("<Q16s")
+_INFLATE_ERROR: Any = isal_zlib.error
 Sections = defaultdict[str, list[bytes]]
 
 
@@ -120,7 +121,7 @@ class Part:
             data = file.read(size)
         try:
             isal_zlib.decompress(data)
-        except isal_zlib.error as error:
+        except _INFLATE_ERROR as error:
             raise DamagedPart from error
         return data
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -108,9 +108,9 @@ def _unpack_spans(
     ]
     results = iter(runner.run(Work(_unpack_span, tasks, [task[1].size for task in tasks]), advance))
     for file, opened in pending.items():
-        extents = [next(results) for _ in opened.spans]
+        extents = [extent for extent in islice(results, len(opened.spans)) if extent]
         outcomes[file] = Opened(opened.form, opened.plain._replace(extents=extents))
-        if None in extents:  # a cut was a wrong guess, or else reading on from the start says why
+        if len(extents) < len(opened.spans):  # a wrong guess, or else reading it whole says why
             with ExtentWriter(spool / f"{file}-whole") as writer:
                 outcomes[file] = _try_to_open(
                     inputs[file], options, writer, advance, in_spans=False
@@ -147,7 +147,7 @@ def _scan_large(
         own = [result for _, result in pairs]
         if failure := next((result for result in own if isinstance(result, HpcfcmError)), None):
             yield file, failure
-        elif _states_agree((joined := join_scans(own)).blocks):
+        elif _states_agree((joined := join_scans([r for r in own if isinstance(r, Scans)])).blocks):
             yield file, joined
         else:  # a header or comment of over 64 kB lies across a cut
             whole = _Range(file, inputs[file].shown, plains[file], plains[file].blocks)

@@ -52,7 +52,7 @@ def command(
     from hpcfcm.analysis.repeats.outputs import keep_apart
     from hpcfcm.analysis.track_files import open_output
 
-    ways = bool(forward or reverse) + no_repeats + bool(model_path)
+    ways = sum(1 for given in (forward or reverse, no_repeats, model_path) if given)
     if ways > 1:
         raise UsageError("give only one of --forward and --reverse, --no-repeats, or --model")
     if ways == 0:

@@ -4,11 +4,10 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hpcfcm.archive.store import Store
 from hpcfcm.archive.units import StoredUnit, frame_digest
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs import companions, registry
@@ -20,6 +19,9 @@ from hpcfcm.restoring.frames import Frames, frame_counts
 from hpcfcm.restoring.letters import ResidueLetters, TrackName, WalkedLetters
 from hpcfcm.runners.runner import BYTES_PER_RESIDUE
 from hpcfcm.text import format_bytes
+
+if TYPE_CHECKING:
+    from hpcfcm.archive.store import Store
 
 _WORTH_CHECKING_BYTES = 1 << 26
 
@@ -88,8 +90,10 @@ class UnitDecoder:
         return self.frames.counts
 
     @classmethod
-    def read(cls, unit: StoredUnit, store: Store | None = None) -> Self:
+    def read(cls, unit: StoredUnit, store: "Store | None" = None) -> Self:
         if store is None:
+            from hpcfcm.archive.store import Store  # only now, as ranks that encode need no h5py
+
             with closing(Store(unit.archive)) as own:
                 if own.identity != unit.identity:
                     raise HpcfcmError(f"{unit.archive}: changed while it was read; try again")

@@ -81,7 +81,7 @@ class Bench:
         output: Path | None = None,
         may_fail: bool = False,
     ) -> Timing:
-        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] * one_core
+        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
         with tempfile.TemporaryFile("w+") as log, open(output or os.devnull, "wb") as out:
             began = time.perf_counter()
             process = subprocess.Popen(

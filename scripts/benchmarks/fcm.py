@@ -20,7 +20,8 @@ def speed(bench: Bench) -> None:
         (Ours("hpcfcm --profile none", ("--profile=none",)), bench.plain(LARGE)),
         (Ours("hpcfcm", ()), bench.plain(LARGE)),
     ]
-    contenders += [(jarvis(), bench.bare(LARGE))] * jarvis().present
+    if jarvis().present:
+        contenders.append((jarvis(), bench.bare(LARGE)))
     results = in_turns(bench, contenders)
     plot = bench.time("hpcfcm", "plot", "a.h5", "-o", "a.png", "--force")
     print_table(

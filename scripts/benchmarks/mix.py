@@ -64,7 +64,7 @@ def peer_sizes(bench: Bench) -> None:
         too_slow = genome == LARGE and peer == jarvis(31)
         used = jarvis(27) if too_slow else peer
         bits = used.measure(replace(bench, repeats=1), bench.bare(genome), decode=False).bits
-        return f"{bits:.4f}" + " (-l 27)" * too_slow
+        return f"{bits:.4f}" + (" (-l 27)" if too_slow else "")
 
     print_table(
         ("Genome", *(peer.name for peer in peers)),

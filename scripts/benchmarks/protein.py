@@ -9,7 +9,7 @@ _TOOLS = [ours(*codec)._replace(sample="MKVLEFPQX") for codec in _CODECS]
 
 
 def beside_ac2(bench: Bench) -> None:
-    tools: list[Ours | Peer] = [*_TOOLS, *[AC2] * AC2.present]
+    tools: list[Ours | Peer] = [*_TOOLS, AC2] if AC2.present else [*_TOOLS]
     results = [in_turns(bench, [(tool, bench.plain(name)) for tool in tools]) for name in PROTEOMES]
 
     def row(tool: Ours | Peer) -> list[str]:

@@ -73,6 +73,8 @@ def _name_points(axes: Axes, places: Array, costs: Array, names: list[str]) -> N
     middle = np.mean(axes.get_xlim())
     for place, cost, name in zip(places, costs, names, strict=True):
         side, shift = ("left", 4) if place < middle else ("right", -4)
-        style = {"textcoords": "offset points", "ha": side, "va": "center", "fontsize": 7}
-        axes.annotate(caption(name, 36), (place, cost), (shift, 0), **style)
+        label, point = caption(name, 36), (place, cost)
+        axes.annotate(
+            label, point, (shift, 0), textcoords="offset points", ha=side, va="center", size=7
+        )
     axes.scatter(places, costs, 14, COLOURS[1], linewidths=0)
