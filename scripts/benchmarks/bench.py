@@ -32,8 +32,9 @@ class Bench:
     pictures: Path = Path()
 
     def find(self, name: str) -> Path | None:
-        paths = [*self.corpus.glob(f"{name}.*"), *sorted(self.corpus.glob(f"*/{name}.*"))]
-        return next((path for path in paths if path.suffix != ".fai"), None)
+        """The nearest first, since a collection may be a folder of 100,000 files."""
+        found = (sorted(self.corpus.glob(f"{depth}{name}.*")) for depth in ("", "*/", "**/"))
+        return next((path for paths in found for path in paths if path.suffix != ".fai"), None)
 
     def plain(self, name: str) -> Path:
         """An uncompressed copy of a corpus file."""

@@ -8,8 +8,9 @@ import numpy as np
 from hpcfcm.alphabet import DNA
 from hpcfcm.analysis.repeats.bases import Bases, read_bases
 from hpcfcm.analysis.repeats.fitting import MOST_LETTERS, FitOptions, RepeatFit, fit
-from hpcfcm.analysis.repeats.listing import Repeat, RepeatDictionary, list_repeats
+from hpcfcm.analysis.repeats.listing import RepeatDictionary, list_repeats
 from hpcfcm.analysis.repeats.model import RepeatClass, RepeatModel
+from hpcfcm.analysis.repeats.repeat import Repeat
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES
 from hpcfcm.errors import UsageError
 from hpcfcm.progress import silent_steps

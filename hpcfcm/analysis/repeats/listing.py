@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from hpcfcm.analysis.repeats.bases import Bases
+from hpcfcm.analysis.repeats.listing_files import is_bed, write_listing
+from hpcfcm.analysis.repeats.repeat import Repeat
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import CodecOptions, Tracks
 from hpcfcm.codecs.dna.seed.codec import SeedCodec
@@ -18,28 +20,6 @@ from hpcfcm.progress import Steps
 
 # The fixed fields of the paper's cost formula.
 _BITS_PER_BASE = _BITS_PER_KIND = _BITS_PER_OPERATION = 2
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Repeat:
-    """A copy of an earlier stretch, its source. Coordinates are 0-based and half-open."""
-
-    record: str
-    start: int
-    stop: int
-    kind: str  # "forward", "reversed", "complemented" or "reverse-complemented"
-    tandem: bool  # with its source, it makes two or more periods in a row
-    source_record: str
-    source_start: int
-    source_stop: int
-    substitutions: int
-    insertions: int
-    deletions: int
-    cigar: str  # along the repeat, with =, X, I and D; the source is the reference
-
-    @property
-    def exact(self) -> bool:
-        return self.substitutions + self.insertions + self.deletions == 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +39,6 @@ class RepeatDictionary:
 
     def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """List the repeats as .tsv or .bed."""
-        from hpcfcm.analysis.repeats.listing_files import is_bed, write_listing
-
         refuse_to_replace_input(Path(path), self._source)
         write_listing(Path(path), self.repeats, bed=is_bed(Path(path)), force=force)
 

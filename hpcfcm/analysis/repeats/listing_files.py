@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from hpcfcm.analysis.repeats.listing import Repeat
+from hpcfcm.analysis.repeats.repeat import Repeat
 from hpcfcm.analysis.track_files import open_output, track_name
 from hpcfcm.errors import UsageError
 
