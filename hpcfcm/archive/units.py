@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from blake3 import blake3
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.schema import DIGEST_BYTES
-from hpcfcm.arrays import Array, edges_of
+from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs.dna.pan.codec import CONTINUES, NEW_RECORD, NEW_SAMPLE
 from hpcfcm.errors import RESTORE, ArchiveError
 from hpcfcm.names import some_of
@@ -59,9 +60,18 @@ class StoredUnit:
         return ArchiveError(f"{self} is damaged ({cause}); {RESTORE}")
 
 
+def segment_hasher(format_version: int) -> Any:
+    """BLAKE3 keeps pace with `pan`, where SHA-256 would be its largest cost."""
+    return hashlib.sha256() if format_version == 1 else blake3()
+
+
+def segment_digest(data: Bytes) -> bytes:
+    return blake3(data.data).digest()
+
+
 def frame_digest(names: Iterable[str], offsets: Iterable[int], digests: Iterable[bytes]) -> bytes:
-    """Ties the SHA-256 of each segment to its file and its place there."""
-    frame = hashlib.sha256()
+    """Ties the digest of each segment to its file and its place there."""
+    frame = blake3()
     for name, offset, digest in zip(names, offsets, digests, strict=True):
         frame.update(encode_name(name) + struct.pack("<xQ", offset) + digest)
     return frame.digest()[:DIGEST_BYTES]

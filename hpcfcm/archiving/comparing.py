@@ -1,6 +1,5 @@
-"""Comparing files on disk with those in an archive, by the SHA-256 of each segment."""
+"""Comparing files on disk with those in an archive, by the digest of each segment."""
 
-import hashlib
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
@@ -11,6 +10,7 @@ import numpy as np
 
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import endings
+from hpcfcm.archive.units import segment_hasher
 from hpcfcm.archiving.inputs import Input, list_inputs
 from hpcfcm.archiving.naming import name_inputs
 from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
@@ -37,6 +37,7 @@ class Stored(NamedTuple):
     encoding: str | None
     sizes: list[int]
     digests: list[bytes | None]  # None for a segment that is damaged
+    format_version: int
 
 
 class Comparison(NamedTuple):
@@ -58,6 +59,7 @@ def stored_file(reader: Reader, file: int, digests: Mapping[int, bytes]) -> Stor
         reader.encoding(file),
         reader.segments["size"][segments].tolist(),
         list(map(digests.get, segments.tolist())),
+        reader.store.format_version,
     )
 
 
@@ -174,7 +176,7 @@ def _is_same(found: Input, stored: Stored) -> bool:
 def _has_digests(chunks: Iterator[bytes], stored: Stored) -> bool:
     rest = memoryview(b"")
     for size, expected in zip(stored.sizes, stored.digests, strict=True):
-        digest = hashlib.sha256()
+        digest = segment_hasher(stored.format_version)
         while size:
             rest = rest or memoryview(next(filter(None, chunks), b""))
             if not rest:

@@ -93,8 +93,8 @@ class Options:
 
     @property
     def thorough(self) -> bool:
-        """Whether to spend time on small tables. `fcm` is chosen for speed."""
-        return self.codec.codec in ("mix", "pan")
+        """Whether to spend time on small tables. `fcm` and `pan` level 1 are chosen for speed."""
+        return self.codec.codec == "mix" or (self.codec.codec == "pan" and self.level > 1)
 
     @property
     def rank_memory(self) -> int:

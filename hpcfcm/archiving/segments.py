@@ -1,6 +1,5 @@
 """Segments as they are planned: with their digests, and what encoding them needs to know."""
 
-import hashlib
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import xxhash
 
 from hpcfcm.archive import schema
-from hpcfcm.archive.units import follows_on, frame_digest
+from hpcfcm.archive.units import follows_on, frame_digest, segment_digest
 from hpcfcm.arrays import Array, Bytes, edges_of
 
 PLANNED = np.dtype(
@@ -20,7 +19,7 @@ PLANNED = np.dtype(
             "state",  # the scanner's at its start
             "end_state",
         ).descr,
-        ("sha256", "V32"),  # goes into the archive's digests
+        ("digest", "V32"),  # goes into the archive's digests
         ("xxh3", "V16"),  # shows, far more quickly, that encoding reads what was scanned
         *schema.row_type(
             "unit",
@@ -45,7 +44,7 @@ class Counts(NamedTuple):
 
 
 def planned_row(file: int, offset: int, data: Bytes, counts: Counts) -> tuple[object, ...]:
-    digests = hashlib.sha256(data.data).digest(), xxhash.xxh3_128_digest(data.data)
+    digests = segment_digest(data), xxhash.xxh3_128_digest(data.data)
     return file, offset, len(data), *counts, *digests, 0, 0, 0
 
 
@@ -80,7 +79,7 @@ def frame_edges(segments: Array, most_bytes: int) -> Array:
 
 
 def frame_digests(segments: Array, names: list[str], edges: Array) -> Array:
-    offsets, digests = segments["offset"].tolist(), segments["sha256"].tolist()
+    offsets, digests = segments["offset"].tolist(), segments["digest"].tolist()
     joined = b"".join(
         frame_digest(names[first:last], offsets[first:last], digests[first:last])
         for first, last in pairwise(edges.tolist())

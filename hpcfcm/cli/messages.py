@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from hpcfcm.runners.launcher import launcher_has_terminal
 from hpcfcm.text import printable
@@ -29,6 +30,7 @@ def show_progress(step: str, total: int) -> Iterator[Callable[[int], None]]:
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # no thread, since workers are forked
+        _announce_compiling()
         with tqdm(
             desc=step,
             total=total,
@@ -51,3 +53,20 @@ def show_progress(step: str, total: int) -> Iterator[Callable[[int], None]]:
             say(f"{step}: {min(done / max(total, 1), 1):.0%} after {now - began:.0f} s")
 
     yield advance
+
+
+@cache
+def _announce_compiling() -> None:
+    """On a terminal, say once why a first run takes so long."""
+    import logging
+
+    from tqdm import tqdm
+
+    class Notice(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            logger.removeHandler(self)
+            tqdm.write(f"hpcfcm: {record.getMessage()}", sys.stderr)
+
+    logger = logging.getLogger("hpcfcm.jit.cache")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(Notice())

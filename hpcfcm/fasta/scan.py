@@ -99,15 +99,14 @@ def _count_plain(
     block: Bytes, at: int, inverted: bool, listed: tuple[int, ...]
 ) -> tuple[int, int, int]:
     """Go on a vector at a time while no text can start. Return the offset and the two counts."""
-    positions = residues = 0
+    positions = found = letters = 0
     while at + LANES <= len(block) and not bytes_among(block, at, 0, (_HEADER, _COMMENT)):
-        found = bytes_among(block, at, _CASE_BIT, listed)
-        if inverted:
-            found ^= bytes_between(block, at, _CASE_BIT, _A, _LETTERS)
         positions += i64(popcount(graphic_lanes(block, at)))
-        residues += i64(popcount(found))
+        found += i64(popcount(bytes_among(block, at, _CASE_BIT, listed)))
+        letters += i64(popcount(bytes_between(block, at, _CASE_BIT, _A, _LETTERS)))
         at += LANES
-    return at, positions, residues
+    # A choice between two masks in the loop would make LLVM take them apart, lane by lane.
+    return at, positions, letters - found if inverted else found
 
 
 @inline

@@ -57,6 +57,20 @@ def bytes_among(typing_context: Any, array: Any, at: Any, fold: Any, values: Any
 
 
 @intrinsic
+def bytes_with(typing_context: Any, array: Any, at: Any, bits: Any) -> Any:
+    """Which bytes have any of these bits set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        loaded = builder.load(_pointer(context, builder, array, *args[:2]), align=1)
+        is_set = builder.icmp_unsigned(
+            "!=", builder.and_(loaded, _splat(builder, args[2])), _VECTOR(None)
+        )
+        return builder.bitcast(is_set, ir.IntType(LANES))
+
+    return types.uint64(array, types.uint64, types.uint64), generate
+
+
+@intrinsic
 def copy_lanes(typing_context: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         loaded = builder.load(_pointer(context, builder, source, *args[:2]), align=1)

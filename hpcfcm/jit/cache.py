@@ -6,6 +6,7 @@ and lets every rank of a node compile the same kernel at once.
 
 import fcntl
 import hashlib
+import logging
 import os
 import platform
 import re
@@ -46,11 +47,13 @@ class _ForgivingCache:
             lock = (self._folder / f"{self._function.__name__}.lock").open("a")
             fcntl.flock(self.turn.enter_context(lock), fcntl.LOCK_EX)
         try:
-            return self._load(signature, *arguments, **keywords)
+            if found := self._load(signature, *arguments, **keywords):
+                return found
         except Exception:
             with suppress(Exception):
                 self._files.flush()
-            return None
+        logging.getLogger(__name__).info("compiling for this CPU, once; it can take a minute")
+        return None
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with suppress(Exception):

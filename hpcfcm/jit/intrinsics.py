@@ -70,6 +70,11 @@ def trailing_zeros(typing_context: Any, word: Any) -> Any:
 
 
 @intrinsic
+def reversed_bits(typing_context: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), lambda _c, builder, _s, args: builder.bitreverse(args[0])
+
+
+@intrinsic
 def float_to_bits(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], _I32)

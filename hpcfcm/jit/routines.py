@@ -8,53 +8,14 @@ once, and optimised only as part of a kernel.
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
 import numba
 from numba import types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.extending import intrinsic
 
 from hpcfcm.jit import _OPTIONS
+from hpcfcm.jit.linking import linked_only
 
-
-class _LinkedOnly(JITCodeLibrary):
-    """Code that is kept for its callers to link, and never runs as it is."""
-
-    _shared_module: Any
-
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for function in self._shared_module.functions:
-            if not function.is_declaration:
-                function.linkage = "linkonce_odr"
-        # What numba goes on to compile is the variables, which it expects to find.
-        variables = map(str, self._final_module.global_variables)
-        self._final_module = llvmlite.binding.parse_assembly(
-            "\n".join(line for line in variables if "NumbaEnv" in line)
-        )
-
-
-class _RoutineCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), "routine")
-        return super().define_pipelines()
-
-
-def _routine(function: Callable[..., Any], *, inlined: bool) -> Callable[..., Any]:
-    dispatcher = numba.njit(
-        pipeline_class=_RoutineCompiler,
-        no_cpython_wrapper=True,
-        forceinline=inlined,
-        **_OPTIONS,
-    )(function)
-    resolve = dispatcher.get_call_template
-
-    def resolve_widened(args: Any, keywords: Any) -> Any:
-        whole = (types.Integer, types.Boolean)
-        return resolve(tuple(types.int64 if isinstance(a, whole) else a for a in args), keywords)
-
-    dispatcher.get_call_template = resolve_widened
-    return dispatcher
+_RESOLVER = "get_call_template"  # private to numba
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,3 +26,27 @@ def routine(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline_routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """The same, compiled into its callers."""
     return _routine(function, inlined=True)
+
+
+def _routine(function: Callable[..., Any], *, inlined: bool) -> Callable[..., Any]:
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    dispatcher = numba.njit(forceinline=inlined, **options, **linked_only())(function)
+    if resolve := getattr(dispatcher, _RESOLVER, None):
+        setattr(dispatcher, _RESOLVER, lambda args, keywords: resolve(_widened(args), keywords))
+        return dispatcher
+    # Streams depend on the widths, so widen by public means, which compile far more slowly.
+    return numba.njit(forceinline=True, **options)(lambda *values: dispatcher(*_widen(values)))
+
+
+def _widened(kinds: Any) -> tuple[Any, ...]:
+    return tuple(types.int64 if isinstance(k, types.Integer | types.Boolean) else k for k in kinds)
+
+
+@intrinsic
+def _widen(typing_context: Any, values: Any) -> Any:
+    wide = types.Tuple(_widened(values))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, args[0], values, wide)
+
+    return wide(values), generate

@@ -1,6 +1,5 @@
 """The one decoder of a stored unit. No byte or letter leaves it before its digest has matched."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import pairwise
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hpcfcm.archive.units import StoredUnit, frame_digest
+from hpcfcm.archive.units import StoredUnit, frame_digest, segment_digest, segment_hasher
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs import companions, registry
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, Codec, ignore_progress, require
@@ -70,7 +69,7 @@ class UnitDecoder:
         self._frame_work = counts[:, 2 if unit.alphabet else 0].tolist()
         self._checked: set[int] = set()
         self._view: tuple[str, int, Array] | None = None
-        self.segment_digests: dict[int, bytes] = {}  # the SHA-256 of those that were checked
+        self.segment_digests: dict[int, bytes] = {}  # of those that were checked
 
     def _open_sequence(self, layout: bytes, stream: bytes) -> Array:
         unit = self.unit
@@ -155,7 +154,7 @@ class UnitDecoder:
         first, last = unit.frame_edges[frame : frame + 2].tolist()
         rows = unit.segments[first:last]
         spans = pairwise(edges_of(rows["size"]).tolist())
-        digests = [hashlib.sha256(data[start:stop].data).digest() for start, stop in spans]
+        digests = [segment_digest(data[start:stop]) for start, stop in spans]
         with self._checking():
             found = frame_digest(unit.names[first:last], rows["offset"].tolist(), digests)
             require(found == unit.digests[frame].tobytes(), "its bytes fail their checksum")
@@ -206,7 +205,7 @@ class UnitDecoder:
     def _check_format1(self) -> None:
         """Its one digest covers the whole unit."""
         if not self._checked:
-            digest, frames = hashlib.sha256(), range(len(self._frame_work))
+            digest, frames = segment_hasher(1), range(len(self._frame_work))
             for frame in frames:
                 digest.update(self._join(frame).data)
             if not np.array_equal(bytearray(digest.digest()), self.unit.digests[0]):

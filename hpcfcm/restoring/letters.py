@@ -7,7 +7,7 @@ import numpy as np
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.units import StoredUnit, walked_lengths, walked_pieces
 from hpcfcm.arrays import Array, Bytes, edges_of
-from hpcfcm.codecs.base import NO_VALUE, Codec, Tracks, require
+from hpcfcm.codecs.base import NO_VALUE, Codec, Tracks, ignore_progress, require
 from hpcfcm.fasta.spelling import Spelling, join_spelling, spelling_fits, spread
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.frames import Frames
@@ -99,12 +99,8 @@ class WalkedLetters:
         return self._decoder is not None
 
     def prepare(self, frames: int, profile: bool, advance: Advance) -> None:
-        def stay_responsive(_amount: int) -> None:
-            if self._decoder is None:  # later, this step's progress bar is gone
-                advance(0)
-
         self._decoder = self._codec.decoder(
-            self._stream, self._lengths, self._begins, stay_responsive
+            self._stream, self._lengths, self._begins, ignore_progress
         )
 
     def letters(self, frame: int) -> Bytes:

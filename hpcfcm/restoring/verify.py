@@ -27,7 +27,7 @@ _STRETCH = 256 * schema.CHUNK
 
 class Checked(NamedTuple):
     problems: list[ArchiveError]
-    digests: dict[int, bytes]  # the SHA-256 of each segment that was decoded and found intact
+    digests: dict[int, bytes]  # of each segment that was decoded and found intact
 
 
 class _CheckTask(NamedTuple):

@@ -70,7 +70,7 @@ def start_deadline(launch: Launch) -> Iterator[None]:
     if not (watcher := os.fork()):
         try:
             os.close(joined)
-            waited = seconds + _RANK_0_HEAD_START * bool(launch.rank)
+            waited = seconds + _RANK_0_HEAD_START if launch.rank else seconds
             if not select.select([watched], [], [], waited)[0]:
                 os.write(2, message.encode())
                 os.kill(own_pid, signal.SIGKILL)

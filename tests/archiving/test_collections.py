@@ -1,9 +1,11 @@
 """`--codec pan` from end to end."""
 
+import gc
 import json
 import os
 import shutil
 import subprocess
+import weakref
 
 import h5py
 import numpy as np
@@ -12,6 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpcfcm
+from hpcfcm.archive.reader import Reader
+from hpcfcm.codecs.base import ignore_progress
+from hpcfcm.restoring.decoder import UnitDecoder
 from support.cli import hpcfcm as run
 from support.collections import drafts, mutated, read_folder, strains, write_folder
 from support.genomes import fasta, fasta_like, letters, write
@@ -204,3 +209,16 @@ def test_par2_repairs_an_archive_as_the_manual_says(cli, archive):
     cli("verify", "genomes.h5", status=1)
     subprocess.run(["par2", "repair", "-q", "genomes.h5.par2"], check=True)
     cli("verify", "genomes.h5", "--against", archive.with_name("in"))
+
+
+def test_a_dropped_decoder_frees_its_tables_at_once(archive):
+    with Reader(archive) as reader:
+        decoder = UnitDecoder.read(reader.unit(0))
+    assert list(decoder.segments(None, ignore_progress))
+    letters = weakref.ref(decoder.source)
+    gc.disable()
+    try:
+        del decoder
+        assert letters() is None
+    finally:
+        gc.enable()

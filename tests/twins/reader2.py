@@ -1,6 +1,5 @@
 """A reader of format 2 and `fcm`, written from the docs with none of our code."""
 
-import hashlib
 import io
 import json
 import struct
@@ -9,6 +8,7 @@ from itertools import islice
 
 import h5py
 import zstandard
+from blake3 import blake3
 
 from twins.columns import unpack_bytes, unpack_numbers, unpack_texts, varint
 from twins.reader import decode_fcm, spell
@@ -137,8 +137,8 @@ def extract(path):
             for segment, data in zip(frame, contents, strict=False):
                 found[segment["file"]][segment["offset"]] = data
                 hashed += names[segment["file"]] + b"\0" + struct.pack("<Q", segment["offset"])
-                hashed += hashlib.sha256(data).digest()
-            assert hashlib.sha256(hashed).digest()[:16] == digest
+                hashed += blake3(data).digest()
+            assert blake3(hashed).digest()[:16] == digest
     restored = {}
     for file, (name, encoding) in enumerate(zip(names, files["encoding"], strict=True)):
         data = b"".join(data for _, data in sorted(found[file].items()))

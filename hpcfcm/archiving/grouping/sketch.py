@@ -16,8 +16,8 @@ from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.fasta.scan import START, STOP
 from hpcfcm.jit import i64, inline, kernel, u64
-from hpcfcm.jit.bit_planes import PLANE_BYTES, plane_reader, reversed_bits
-from hpcfcm.jit.intrinsics import popcount, rarely, trailing_zeros
+from hpcfcm.jit.byte_masks import LANES, bytes_with
+from hpcfcm.jit.intrinsics import popcount, rarely, reversed_bits, trailing_zeros
 
 # A sketch is a row of int64. Each stretch of sequence gives an opening, and then its marks:
 #   opening   1 | level (3 bits) | offset in the file (60)
@@ -28,14 +28,12 @@ TOP_LEVEL = 5
 DENSEST_SPACING = 16
 
 _K = 22  # strains 5% apart share a third of these
-_MOTIF, _MOTIF_LENGTH = (
-    0b0100011101,
-    10,
-)  # first letter lowest; 0.75 to 1.12 of chance in the corpus
+_MOTIF = 0b0100011101  # first letter lowest; 0.75 to 1.12 of chance in the corpus
+_MOTIF_LENGTH = 10
 _MOTIF_DEPTH = 3  # that of a match to the whole motif
 _FLANK = (_K - _MOTIF_LENGTH) // 2
 _HISTORY = _MOTIF_LENGTH - 1
-_STRIDE = PLANE_BYTES - _HISTORY
+_STRIDE = LANES - _HISTORY
 _BYTES_BEFORE = 40  # a k-mer lies within 63 bytes, from so many before its motif's last letter
 _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93)
 _OPENING = -(1 << 63)
@@ -61,7 +59,7 @@ _FILE_MARKS = 1 << 23  # unless its file would then have more than this
 _SPARE_MARKS, _CROWDING = 16, 4
 
 # Bit 1 is set in C and G, bit 2 in G, T and U, and bit 6 in every letter but in no line end.
-_strong, _classes, _letters = plane_reader(1), plane_reader(2), plane_reader(6)
+_STRONG, _CLASS, _LETTER = 1 << 1, 1 << 2, 1 << 6
 
 
 def sketch_block(
@@ -148,8 +146,9 @@ def _key(classes: int, strong: int) -> int:
 def _key_around(block: Bytes, start: int, stop: int, last: int) -> int:
     """The key of the k-mer whose motif ends at byte `last`, or -1 if it has too few letters."""
     at = max(last - _BYTES_BEFORE, start)
-    inside = _low_bits(min(stop - at, PLANE_BYTES - 1))
-    letters, classes, strong = _letters(block, at) & inside, _classes(block, at), _strong(block, at)
+    inside = _low_bits(min(stop - at, LANES - 1))
+    letters = bytes_with(block, at, _LETTER) & inside
+    classes, strong = bytes_with(block, at, _CLASS), bytes_with(block, at, _STRONG)
     first = i64(popcount(letters & _low_bits(last - at))) - _HISTORY - _FLANK
     if first < 0 or first + _K > i64(popcount(letters)):
         return -1
@@ -175,8 +174,9 @@ def _sketch(block: Bytes, texts: Array, offset: int, densest: int, top: int, ske
         history, previous, allowed = u64(0), -1, count + _SPARE_MARKS
         for at in range(start, stop, _STRIDE):
             inside = _low_bits(min(stop - at, _STRIDE))
-            letters = _letters(block, at) & inside
-            classes = _squeezed(_classes(block, at), inside & ~letters) << u64(_HISTORY) | history
+            letters = bytes_with(block, at, _LETTER) & inside
+            classes = _squeezed(bytes_with(block, at, _CLASS), inside & ~letters)
+            classes = classes << u64(_HISTORY) | history
             history = classes >> popcount(letters) & _low_bits(_HISTORY)
             motifs = _motif_starts(classes, level) & _low_bits(popcount(letters))
             while rarely(motifs != u64(0)):

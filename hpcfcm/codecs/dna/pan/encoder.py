@@ -27,6 +27,7 @@ _BUSY_LETTERS = 1 << 22
 # it is of another sample. A packed pool gains from short repeats too, but they slow decoding down.
 _PACKED_WORTHS = {"own_worth": 4000, "early_worth": 56, "far_worth": 100}
 _MIXED_WORTHS = {"own_worth": 3000, "early_worth": 3000, "far_worth": 100}
+_MANY_SAMPLES_LETTERS = 1 << 26  # in more than this, every sample would walk those short repeats
 
 
 class Encoded(NamedTuple):
@@ -75,7 +76,8 @@ class _OpenEra:
         tables.allocate("marks", WINDOW_WORDS, np.int64)
         index_bits = max((bases // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS)
         tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
-        worths = _PACKED_WORTHS if parameters.level == PACKED_LEVEL else _MIXED_WORTHS
+        is_frugal = parameters.level == PACKED_LEVEL and letters <= _MANY_SAMPLES_LETTERS
+        worths = _PACKED_WORTHS if is_frugal else _MIXED_WORTHS
         tables.set(index_bits=MIN_INDEX_BITS, **worths)
         self.coder = range_coder.new_encoder()
         self.pieces: list[Array] = []

@@ -24,7 +24,8 @@ class PanTracks(NamedTuple):
 
     @classmethod
     def allocate(cls, letters: int) -> "PanTracks":
-        return cls(*(np.zeros(letters, dtype) for dtype in (np.uint8, np.uint8, np.int32)))
+        steps, models = np.zeros(letters, np.uint8), np.zeros(letters, np.uint8)
+        return cls(steps, models, np.zeros(letters, np.int32))
 
 
 @routine
