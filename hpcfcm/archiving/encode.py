@@ -170,12 +170,11 @@ def _add_tracks(
     totals: Counter[str],
 ) -> dict[str, Array]:
     """Write each passage's chapters. Return how many bins and runs each entry has."""
-    entries, bins, runs = Entries(job.segments), [], []
+    bins, runs = [], []
     edges = edges_of(lengths) + (job.extends.total("positions") if job.extends else 0)
-    for first, last in pairwise(entries.passages().tolist()):
-        own = edges[entries.edges[first] : entries.edges[last] + 1]
-        into = int(job.segments["into"][first]) if own[1] > own[0] else 0
-        packer = TrackPacker(part, own - own[0], into, bin_size)
+    for first, end, into in Entries(job.segments).passages():
+        own = edges[first : end + 1]
+        packer = TrackPacker(part, own - own[0], into if own[1] > own[0] else 0, bin_size)
         span = int(own[0]), int(own[-1])
         packer.pack(zip(decoder.track("steps", *span), decoder.track("models", *span), strict=True))
         totals.update(packer.totals)

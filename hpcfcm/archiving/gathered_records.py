@@ -1,6 +1,6 @@
 """Adding up what the parts say of each record."""
 
-from itertools import count, pairwise
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -79,13 +79,10 @@ class GatheredRecords:
         records: Array,
         figures: dict[str, Array],
     ) -> None:
-        entries = Entries(job.segments)
         columns = (records, *(figures[name] for name in ("length", "bins", "runs")))
-        for chapter, (first, last) in zip(count(1, 2), pairwise(entries.passages().tolist())):
-            own = (column[entries.edges[first] : entries.edges[last]] for column in columns)
-            self.passages.append(
-                Passage(part, chapter, models, int(job.segments["into"][first]), *own)
-            )
+        for chapter, (first, end, into) in zip(count(1, 2), Entries(job.segments).passages()):
+            own = (column[first:end] for column in columns)
+            self.passages.append(Passage(part, chapter, models, into, *own))
         headed = ranges(self.placement.first_headers[rows], job.segments["headers"])
         self._names.append((headed, sections["names"][0]))
 

@@ -110,10 +110,14 @@ class Entries:
         records[self.edges[:-1][self._has_lead]] = lead_records[self._has_lead]
         return records
 
-    def passages(self) -> Array:
-        """The edges, among the segments, of the *passages*: stretches whose tracks are stored in
-        one piece. A record's tracks must be in one piece too, so a passage ends where one goes on
-        in another place."""
-        split = continues_record(self._segments) | np.roll(self._segments["is_open"] > 0, 1)
-        split[0] = True
-        return np.append(np.flatnonzero(split & self._has_lead), len(split))
+    def passages(self) -> list[tuple[int, int, int]]:
+        """The first entry, the end and the `into` of each stretch whose tracks are stored in one
+        piece. A record's tracks must be in one piece too, and its later parts are packed as if it
+        began a chunk. So a record that goes on in another place begins and ends a passage."""
+        segments = self._segments
+        leaves = (segments["is_open"] > 0) & np.append(self._has_lead[1:], True)
+        arrives = continues_record(segments) & self._has_lead
+        ends, starts = self.edges[1:][leaves], self.edges[:-1][arrives]
+        intos = dict(zip(starts.tolist(), segments["into"][arrives].tolist(), strict=True))
+        cuts = np.unique(np.concatenate([self.edges[[0, -1]], starts, ends - 1, ends]))
+        return [(first, end, intos.get(first, 0)) for first, end in pairwise(cuts.tolist())]

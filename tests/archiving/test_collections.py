@@ -222,3 +222,35 @@ def test_a_dropped_decoder_frees_its_tables_at_once(archive):
         assert letters() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_stored_tracks_are_right_however_records_are_cut_and_added(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    lengths = rng.choice([0, 30, 3000, 70_000, 140_000], 4).tolist()
+    records = [
+        strains(4, n, seed + k) if n > 30 else [letters(n)] * 4 for k, n in enumerate(lengths)
+    ]
+    paths = [
+        write(tmp_path / f"{n}.fa", fasta({f"r{k}": records[k][n] for k in rng.permutation(4)}))
+        for n in range(4)
+    ]
+    size, unit_size = (1, 70)[seed % 2], int(rng.integers(20_000, 200_000))
+    options = {"codec": "pan", "level": 1, "unit_size": unit_size}
+    archives = [
+        hpcfcm.create(paths[:3], tmp_path / f"{profile}.h5", profile=profile, **options)
+        for profile in (size, "none")
+    ]
+
+    def compare(file, inputs):
+        stored, decoded = (hpcfcm.open(archive, file=file) for archive in archives)
+        with stored, decoded:
+            stored.verify(against=inputs)
+            for ours, theirs in zip(stored, decoded, strict=True):
+                np.testing.assert_array_equal(ours.profile(bin=size), theirs.profile(bin=size))
+                np.testing.assert_array_equal(ours.models(), theirs.models())
+
+    compare("*", paths[:3])
+    for archive in archives:
+        hpcfcm.add(archive, paths[3])
+    compare("3.fa", paths)

@@ -125,6 +125,18 @@ def test_a_terminal_gets_a_progress_bar(ranks):
     assert b"encoding:  25%|" in os.read(ours, 4096)
 
 
+def test_a_terminal_is_told_once_of_compiling(tmp_path):
+    ours, theirs = pty.openpty()
+    script = (
+        "from hpcfcm.cli.messages import show_progress\n"
+        "from hpcfcm.jit import kernel\n"
+        "with show_progress('encoding', 4): kernel(lambda: 1)(), kernel(lambda: 2)()"
+    )
+    cold = os.environ | {"HPCFCM_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], stderr=theirs, env=cold, check=True)
+    assert os.read(ours, 4096).count(b"hpcfcm: compiling") == 1
+
+
 def test_the_archive_is_plain_hdf5(folder):
     datasets = []
     with h5py.File(folder / "genome.h5") as file:

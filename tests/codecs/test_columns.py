@@ -1,5 +1,6 @@
 """Packed columns come back whole, are small, and agree with the reader of their format."""
 
+import bz2
 import gzip
 import lzma
 import random
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hpcfcm.fasta.columns import pack_columns
+import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -210,10 +211,11 @@ def test_lengths_that_recur_cost_little_more_than_their_choice():
 
 
 @pytest.mark.parametrize("count", [30, 3000, 70_000])
-def test_quick_strings_are_no_larger_than_in_format_1(count):
+def test_quick_strings_are_no_larger_than_under_zstd_or_bzip2(count):
     for lines in headers(count, count)[0], [b"seq%d" % index for index in range(count)]:
         packed = pack_texts(Texts.of(lines), thorough=False)
-        assert len(packed) < len(pack_columns([np.frombuffer(b"\n".join([*lines, b""]), np.uint8)]))
+        text = b"\n".join([*lines, b""])
+        assert len(packed) <= min(len(zstandard.compress(text, 6)), len(bz2.compress(text))) + 2
         assert unpack_texts(packed, count, 2**30).split() == lines
 
 

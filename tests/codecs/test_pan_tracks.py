@@ -48,6 +48,14 @@ def test_a_recombinant_is_a_mosaic_of_its_parents(strains, level, is_reversed):
     assert np.count_nonzero(np.diff(donors)) <= 8
 
 
+@pytest.mark.parametrize("level", [1, 2, 3])
+def test_a_child_of_the_first_sample_is_not_taken_for_another_strains(strains, level):
+    child = substituted(np.random.default_rng(2), strains[0], LENGTH // 500)
+    child = child[:40_000] + strains[2][40_000:]
+    donors = tracks_of(Unit([*strains, child], level=level), 4).donors
+    assert np.mean(donors[:40_000] == 0) > 0.95 and np.mean(donors[40_000:] == 2) > 0.9
+
+
 def test_a_substitution_is_charged_to_its_base(strains):
     steps, _, donors = tracks_of(Unit(strains[:2]), 1)
     changed = np.frombuffer(strains[0], np.uint8) != np.frombuffer(strains[1], np.uint8)

@@ -32,7 +32,7 @@ class _Coding(NamedTuple):
 
 def _new_coding(codec: MixParameters, residues: Bytes, tracks: Tracks) -> _Coding:
     bounds = np.array([0, 0, 0, 0, _TOTAL], np.uint64)
-    sizes = np.zeros(codec.block, np.int32)
+    sizes = np.zeros(min(codec.block, len(residues)), np.int32)
     return _Coding(residues, tracks.profile, tracks.models, codec.block, bounds, sizes)
 
 

@@ -19,7 +19,7 @@ from hpcfcm.codecs.dna.pan.parameters import (
 )
 
 _ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
-_MAX_QUICK_BASES = 1 << 21
+_MAX_QUICK_BASES = 1 << 23
 _MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
 _MIX_BLOCK = 4096
 _BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies

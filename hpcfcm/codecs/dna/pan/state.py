@@ -91,7 +91,8 @@ _NUMBERS = (
     "outcomes calm quiet pace phases last_kind departure record_start record_place fresh_from",
     # The experts' verdict: the leader wants the edge `favourite`, which leaves from `target`.
     "leader favourite target votes_for votes_past votes_other voters weakest solo_from",
-    "donor_lane donor",
+    # For the donor track. `shunned` counts the favourites passed since a known edge was taken.
+    "donor_lane donor shunned",
     # The encoder's next move, and its view of the input.
     "planned move_source move_edge move_kind move_size move_letters move_target",
     "window_start window_size next_mark index_bits indexed",

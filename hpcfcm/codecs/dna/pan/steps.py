@@ -3,7 +3,7 @@
 The encoder's `move_source` lies past the last position if it takes no edge up to there.
 """
 
-from hpcfcm.codecs.dna.pan.choices import ALL_OUTCOMES, AS_LED, KNOWN, PASSED, code_choice
+from hpcfcm.codecs.dna.pan.choices import ALL_OUTCOMES, AS_LED, KNOWN, NEW, PASSED, code_choice
 from hpcfcm.codecs.dna.pan.decisions import (
     SOLO,
     ask,
@@ -44,6 +44,7 @@ from hpcfcm.jit.routines import inline_routine, routine
 from hpcfcm.jit.vectors import row, where
 
 _PACE_RATE = 5  # sixteenths
+_SHUNNED_FOR_POOL = 3  # from then on, the donor is the sample that brought the bases
 _HISTORY_TOP = 1 << 5  # a 1 stands before the outcomes in a history
 
 
@@ -65,15 +66,19 @@ def _grow(s: State) -> None:
 
 
 @routine
-def _note_donor(s: State, edge: int) -> None:
-    """Keep to one expert for as long as it is no worse than the rest."""
+def _note_donor(s: State, edge: int, outcome: int) -> None:
+    """Keep to one expert for as long as it is no worse than the rest, and than the pool itself."""
     says = row(s.say, 0)
     right = where(row(s.want, 0) == edge if edge else row(s.source, 0) > s.target, says, 0)
     if sum_of(right):
         says = right
     if not sum_of(where(row(s.place, 0) == s.place[u64(s.donor_lane)], says, 0)):
         s.donor_lane = strongest(says)
-    s.donor = s.place[u64(s.donor_lane)] if s.say[u64(s.donor_lane)] else 0
+    s.shunned += outcome == PASSED
+    is_followed = s.say[u64(s.donor_lane)] and s.shunned < _SHUNNED_FOR_POOL
+    s.donor = s.place[u64(s.donor_lane)] if is_followed else 0
+    if edge and outcome != NEW:
+        s.shunned = 0
 
 
 @inline_routine
@@ -108,7 +113,7 @@ def _remember(s: State, outcome: int) -> None:
 def _code_full_step(s: State, is_miss: int) -> None:
     outcome, edge = code_choice(s, is_miss)
     if s.trace:
-        _note_donor(s, edge)
+        _note_donor(s, edge, outcome)
     _remember(s, outcome)
     if edge:
         source = i64(sources(s)[edge])
@@ -159,7 +164,7 @@ def _code_solo_step(s: State) -> None:
         elect(s, True)
         _code_full_step(s, True)
         return
-    s.donor_lane, s.donor = s.leader, s.place[leader]
+    s.donor_lane, s.donor, s.shunned = s.leader, s.place[leader], 0
     _remember(s, AS_LED)
     _take(s, edge)
     advance(s, leader)
