@@ -1,12 +1,14 @@
-"""Filling the room that a new archive has left for its parts' bytes, on all workers."""
+"""Moving the parts' bytes into the room that a new archive has left, on all workers."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcfcm.archiving.parts import Part
+from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import release_pages
 from hpcfcm.progress import Advance
@@ -52,6 +54,17 @@ def copy_all(path: Path, copies: Sequence[Copy], runner: Runner, advance: Advanc
                 raise HpcfcmError(f"{path.parent}: does not keep what is written; use another disk")
 
 
+def remove_all(folders: Sequence[Path], runner: Runner) -> None:
+    """Delete the files below these folders, which takes about a second for each gigabyte."""
+    paths = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
+    share_out(_remove, paths, [path.stat().st_size for path in paths], runner, ignore_progress)
+
+
+def _remove(path: Path, _advance: Advance) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
 def _placed(copy: Copy) -> Iterator[tuple[int, bytes]]:
     for (_, data), place in zip(copy.part.sections(copy.chapter), copy.places, strict=True):
         if place is not None and data:
@@ -67,6 +80,7 @@ def _write(path: Path, copy: Copy, advance: Advance) -> None:
             end = place + file.write(data)
         if copy.size >= _RELEASE_BYTES:
             file.flush()
+            os.fsync(file.fileno())  # or one process would wait for all of it at the end
             release_pages(file.fileno())
     advance(copy.size)
 

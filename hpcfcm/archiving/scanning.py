@@ -32,7 +32,7 @@ _UNPACKING = 8  # times as long as scanning a plain file of the same size
 _CHUNKS_A_REPORT = 16
 SPAN_BYTES = 1 << 22
 THREADED_BYTES = 1 << 27  # of gzip; a batch of smaller files keeps the cores busy by itself
-_FEWEST_THREADS, _MOST_THREADS = 4, 16  # each is about half as fast as the serial reader
+_FEWEST_THREADS, _MOST_THREADS = 6, 16  # each has under a third of the serial reader's speed
 _ALONE_BLOCKS = 16  # a larger file is scanned by many workers
 _BLOCKS_AT_ONCE = 4
 

@@ -1,20 +1,28 @@
 """A projection of `mpirun -n 64` on a human genome, from the time that each item of work took."""
 
 import heapq
+import os
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.bench import Bench, print_table
 from benchmarks.scale import build_human
-from hpcfcm.archiving.create import create_archive
+from hpcfcm.archiving.copying import remove_all
+from hpcfcm.archiving.create import carry_out, create_archive
 from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.planning import make_plan
+from hpcfcm.arrays import Array
 from hpcfcm.progress import Advance
 from hpcfcm.runners.local import LocalRunner
 from hpcfcm.runners.runner import Reporter, Work, heaviest_first
+from hpcfcm.runners.workspace import Workspace
 
 _RANKS = 64
-_DIVISOR = 10  # of the genome and of its units, so that there are as many as at full size
 
 
 class _Stopwatch(LocalRunner):
@@ -45,26 +53,38 @@ def _last_to_finish(times: list[float]) -> float:
     return max(ranks)
 
 
-def _project(source: Path, archive: Path) -> list[str]:
-    runner, options = _Stopwatch(), Options.parse(unit_size=Options().unit_size // _DIVISOR)
-    began = time.perf_counter()
-    create_archive([str(source)], archive, options, runner, Reporter(), force=True)
-    total = time.perf_counter() - began
-    serial = total - runner.shared
-    efficiencies = (total / _RANKS / (serial + own) for own in (runner.by_size, runner.by_time))
-    return [f"{total:.1f}", f"{serial:.2f}", *(f"{share:.0%}" for share in efficiencies)]
+def _timed(action: Callable[[_Stopwatch], object]) -> Array:
+    """Seconds on one rank; those never shared; and on _RANKS, by size and as timed."""
+    runner, began = _Stopwatch(), time.perf_counter()
+    action(runner)
+    serial = (total := time.perf_counter() - began) - runner.shared
+    return np.array([total, serial, serial + runner.by_size, serial + runner.by_time])
 
 
 def on_many_ranks(bench: Bench) -> None:
-    plain, archive = build_human(bench, _DIVISOR), bench.scratch / "a.h5"
-    create_archive(
-        [str(bench.plain("E_coli"))], archive, Options(), LocalRunner(1), Reporter(), force=True
-    )
-    inputs = {"plain": plain}
-    for name, command in (("BGZF", ("bgzip", "-l1", "-@2")), ("gzip", ("gzip", "-1"))):
-        inputs[name] = bench.scratch / f"{name}.fa.gz"
-        bench.once(*command, "-c", plain, output=inputs[name], one_core=False)
-    print_table(
-        ("Input", "one rank, s", "never shared, s", "efficiency, at the mean pace", "as timed"),
-        ((name, *_project(source, archive)) for name, source in inputs.items()),
-    )
+    """The inputs give the same units, so those are coded once."""
+    plain, workspace = build_human(bench, 1), Workspace(bench.scratch / "a.h5")
+    options, reporter, plans = Options(), Reporter(), []
+    warming = [str(bench.plain("P_falciparum"))]
+    create_archive(warming, workspace.archive, options, LocalRunner(1), reporter, force=True)
+
+    def plan(source: Path, runner: _Stopwatch) -> None:
+        workspace.create()
+        plans.append(make_plan([str(source)], workspace, options, runner, reporter))
+        remove_all([workspace.spool], runner)
+
+    steps = {}
+    for name, command in (("gzip", ("gzip", "-1")), ("BGZF", ("bgzip", "-l1", "-@2"))):
+        bench.once(*command, "-c", plain, output=bench.scratch / "a.fa.gz", one_core=False)
+        os.sync()
+        steps[name] = _timed(partial(plan, bench.scratch / "a.fa.gz"))
+    steps["plain"] = _timed(partial(plan, plain))
+    rest = _timed(lambda runner: carry_out(plans[-1], workspace, runner, reporter, 0, force=True))
+
+    def row(name: str) -> list[str]:
+        total, serial, *times = steps[name] + rest
+        cells = (f"{seconds:.1f} s; {total / _RANKS / seconds:.0%}" for seconds in times)
+        return [name, f"{total:.0f}", f"{serial:.1f}", *cells]
+
+    columns = ("one rank, s", "never shared, s", f"{_RANKS} ranks, at the mean pace", "as timed")
+    print_table(("Input", *columns), map(row, reversed(steps)))

@@ -46,6 +46,7 @@ class Answers(RangeDecoder):
         super().__init__(data)
         self.size = min(1 << width(codec.memory // 64) - 1, 1 << 18)
         self.weights, self.evidence = defaultdict(int), defaultdict(int)
+        self.is_quick = codec.level == 1
         self.slot_count, self.slots, self.log = 1 << codec.place_bits, {}, log
 
     def evenly(self, count, group=1):
@@ -72,7 +73,7 @@ class Answers(RangeDecoder):
             self.weights[cell] += error * rate + ONE // 2 >> 16
 
     def ask(self, question, *contexts):
-        cells = self.cells(question, contexts)
+        cells = self.cells(question, contexts[:3] if self.is_quick else contexts)
         share = self.share(cells)
         yes = 1 - self.symbol([share, ONE - share])
         error = yes * ONE - share
@@ -123,6 +124,8 @@ class Answers(RangeDecoder):
 
     def position(self, pooled, is_jump, clue, known=None):
         """Decode a position and learn it, or only learn a known one."""
+        if self.is_quick:
+            return self.evenly(2 * pooled + 1) - pooled if known is None else known
         address = 0
         for low in range(28, -1, -4):
             if low < 28 and not pooled >> low:

@@ -153,6 +153,8 @@ def ask(s: State, question: int, yes: int, a: int, b: int, c: int) -> int:
 def ask_widely(
     s: State, question: int, yes: int, a: int, b: int, c: int, d: int, e: int, f: int
 ) -> int:
+    if s.is_quick:
+        return ask(s, question, yes, a, b, c)
     a, b = weight_index(s, question, 0, a), weight_index(s, question, 1, b)
     c, d = weight_index(s, question, 2, c), weight_index(s, question, 3, d)
     e, f = weight_index(s, question, 4, e), weight_index(s, question, 5, f)

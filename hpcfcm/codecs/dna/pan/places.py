@@ -2,11 +2,12 @@
 
 Its address is coded from the highest bit down. Under each of a few hints, such as the record's
 length, a hashed slot counts how earlier addresses went on from the same four bits.
+Level 1 codes it evenly.
 """
 
 import numpy as np
 
-from hpcfcm.codecs.dna.pan.decisions import ADDRESS, ask_widely, half_bits
+from hpcfcm.codecs.dna.pan.decisions import ADDRESS, ask_widely, code_uniform, half_bits
 from hpcfcm.codecs.dna.pan.graph import scramble
 from hpcfcm.codecs.dna.pan.parameters import POOL_BITS, SLOT_BYTES
 from hpcfcm.codecs.dna.pan.state import State
@@ -59,6 +60,12 @@ def _count(s: State, at: int) -> None:
 def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> int:
     """Learn a position, given a length or a source as its clue, and code it first if `coded`."""
     offset, pooled = position - s.middle, s.pool_end - s.middle
+    if s.is_quick:
+        return (
+            s.middle + code_uniform(s, offset + pooled, 2 * pooled + 1) - pooled
+            if coded
+            else position
+        )
     wanted = offset if offset >= 0 else _OTHER_STRAND - offset
     address = 0
     for low in range(POOL_BITS, -1, -_GROUP_BITS):

@@ -79,7 +79,7 @@ _NUMBERS = (
     "pool heat chains sources links log visits weights odds rates slots guides parts trace",
     "coder words window marks index input",
     # Parameters and limits.
-    "decoding experts vetted solo weighs_sites weight_mask slot_mask word_count",
+    "decoding experts vetted solo is_quick weight_mask slot_mask word_count",
     "graph_bytes step_limit pool_limit",
     # How far the graph has grown, and how many steps it has taken since it was full.
     "middle pool_end edges logged listed overrun",
@@ -149,7 +149,7 @@ class Tables:
             experts=parameters.experts,
             vetted=parameters.vetted,
             solo=parameters.solo,
-            weighs_sites=parameters.level != limits.PACKED_LEVEL,
+            is_quick=parameters.level == limits.PACKED_LEVEL,
             weight_mask=parameters.weights - 1,
             slot_mask=(1 << parameters.place_bits) - 1,
             graph_bytes=room,

@@ -122,7 +122,7 @@ def _code_source(s: State) -> tuple[int, int]:
         min(bit_length(s.logged // s.edges), 15) * 16 + warmth,
     ):
         return _code_by_heat(s, first, mass), 1
-    if s.weighs_sites and stop - first > 1:
+    if not s.is_quick and stop - first > 1:
         return code_site(s, first, stop - first), 0
     return first + code_uniform(s, s.move_source - first, stop - first), 0
 
