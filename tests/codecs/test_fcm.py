@@ -54,6 +54,7 @@ def test_wide_counts_halve_as_in_the_plain_model():
 @pytest.mark.parametrize("near_bytes", [0, 1 << 20], ids=["queued", "in order"])
 def test_a_full_table_evicts_as_in_the_plain_model(monkeypatch, near_bytes):
     monkeypatch.setattr(counts, "_NEAR_BYTES", near_bytes)
+    monkeypatch.setattr(counts, "_CACHED_BYTES", near_bytes)
     bases = residues_of(letters(4000) * 2 + b"AC" * 300)
     codec, _, tracks = round_trip(bases, orders=(14,), memory=200 * 64)
     expected = hashed_costs(bases.tolist(), 14, 0.05, buckets=200)
@@ -67,6 +68,7 @@ def test_the_stream_depends_on_neither_the_spans_nor_the_queues(monkeypatch, blo
     residues = residues_of(half + reverse_complement(half))
     stream = round_trip(residues, block=block)[1]
     monkeypatch.setattr(counts, "_NEAR_BYTES", 0)
+    monkeypatch.setattr(counts, "_CACHED_BYTES", 0)
     monkeypatch.setattr(encoder, "span_length", lambda *_: 1000)
     assert round_trip(residues, block=block)[1] == stream
 

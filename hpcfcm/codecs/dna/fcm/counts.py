@@ -45,7 +45,7 @@ _NIBBLE = 15
 _NIBBLES_HALVED = 0x7777
 
 _SHIFT_MASK = 63
-_NEAR_BYTES = 1 << 20
+_NEAR_BYTES, _CACHED_BYTES = 1 << 20, 1 << 23
 
 
 class Counts(NamedTuple):
@@ -55,7 +55,8 @@ class Counts(NamedTuple):
     starts: Array  # each model's first word, or first bucket
     buckets: Array  # how many each model has; 0 for a direct table
     region_shifts: Array  # from a place to its region of the table
-    is_large: Array  # whether a table is too large for the caches near a core
+    is_near: Array  # whether a table fits the caches near a core
+    is_large: Array  # whether it is too large for a core's share of the last cache
     words: Array
     slots: Array
     tags: Array
@@ -72,12 +73,14 @@ def new_counts(codec: FcmParameters) -> Counts:
         region_shifts.append(HIGH_SHIFT + shift + _region_bits(own, step))
         size += own
     words = scattered_table(size // WORD_BYTES, np.uint64)
+    table_sizes = np.array(list(map(table_bytes, codec.orders, codec.hash_bytes)))
     return Counts(
         np.array(codec.orders, np.uint64),
         np.array(starts, np.uint64),
         np.array(codec.hash_bytes, np.uint64) // BUCKET_BYTES,
         np.array(region_shifts, np.uint64),
-        np.array(list(map(table_bytes, codec.orders, codec.hash_bytes))) > _NEAR_BYTES,
+        table_sizes <= _NEAR_BYTES,
+        table_sizes > _CACHED_BYTES,
         words,
         words.view(np.uint32),
         words.view(np.uint16),

@@ -1,7 +1,7 @@
-"""Decoding each block with its model, while the others learn as late as they can.
+"""Decoding each block with its model, while the others learn the block before.
 
-Small tables trail by a block. Any other waits until it is chosen or the span ends, so that it
-learns many bases at once. A model that no later block uses stops learning.
+The chosen model spends most of its time waiting for a division or a slot, and theirs fits into
+those waits. A model that no later block uses stops learning.
 """
 
 from typing import NamedTuple
@@ -43,13 +43,12 @@ from hpcfcm.codecs.dna.fcm.pricing import (
     record_intervals,
     weight_of,
 )
-from hpcfcm.codecs.dna.fcm.queues import Queues, new_queues, teach_by_region
 from hpcfcm.codecs.dna.fcm.sizes import span_length
 from hpcfcm.codecs.range_coder import Coder, decode_interval, range_step, reaches
 from hpcfcm.jit import inline, kernel, u64
 
-_BURST = 256  # visits whose memory is asked for together
-_QUEUED_SHARE = 8  # of a span; a shorter stretch has too few visits to a page to gain by queues
+_AHEAD = 15  # visits by which a trailing model's memory is asked for early; under LANES
+_LONGEST_SPAN = 1 << 17  # keeps the histories in the cache
 
 
 class _Pupils(NamedTuple):
@@ -65,9 +64,8 @@ def decode(
     codec: FcmParameters, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress
 ) -> None:
     decoder = range_coder.new_decoder(split_choices(stream, len(codec.orders), tracks.models))
-    span = span_length(codec, len(residues))
+    span = min(span_length(codec, len(residues)), _LONGEST_SPAN)
     coding, counts = new_coding(codec, residues, tracks, span), new_counts(codec)
-    queues = new_queues(span)
     choices = tracks.models.tobytes()
     pupils = _Pupils(
         np.array([choices.rfind(model) for model in range(len(codec.orders))]),
@@ -77,36 +75,51 @@ def decode(
     )
     owed = 0
     for start, stop in spans(len(residues), codec.block, span, progress):
-        owed = _decode_span(coding, counts, queues, pupils, decoder, start, stop, owed)
+        owed = _decode_span(coding, counts, pupils, decoder, start, stop, owed)
 
 
 @inline
-def _catch_up(
-    counts: Counts, histories: Histories, queues: Queues, model: int, column: int, stop: int
-) -> None:
-    if counts.is_large[model] and (stop - column) * u64(_QUEUED_SHARE) > u64(len(queues.entry_of)):
-        teach_by_region(queues, counts, model, histories, column, stop - column)
-        return
-    while column < stop:
-        size = min(u64(_BURST), stop - column)
-        locate(table_of(counts, model), histories, column, size, queues.places)
-        teach_in_order(counts, model, queues.places, size)
-        column += size
+def _catch_up(counts: Counts, histories: Histories, pupils: _Pupils, model: int, stop: int) -> None:
+    """It is at most a block behind."""
+    column, places = pupils.learnt[model], pupils.trailing[0]
+    locate(table_of(counts, model), histories, column, stop - column, places)
+    teach_in_order(counts, model, places, stop - column)
+    pupils.learnt[model] = stop
 
 
 @inline
 def _enlist_trailing(
     counts: Counts, histories: Histories, pupils: _Pupils, block: int, column: int, size: int
-) -> int:
-    """Find the places of the small tables that are a block behind; return how many those are."""
-    rows = u64(0)
-    for model in range(u64(counts.small)):
-        behind = pupils.learnt[model]
+) -> tuple[int, int, int]:
+    """Find the places of the models that are a block behind.
+
+    Return the ends of their rows: those near the core, those with direct tables, and all.
+    """
+    near = direct = rows = u64(0)
+    for model in range(u64(len(pupils.learnt))):
+        behind, hashed = pupils.learnt[model], counts.buckets[model] != 0
         if behind + size == column and pupils.last_uses[model] > block:
             locate(table_of(counts, model), histories, behind, size, pupils.trailing[rows])
+            for j in range(_AHEAD):
+                prefetch_place(counts, hashed, pupils.trailing[rows, j])
             pupils.learnt[model] = column
             rows += u64(1)
-    return rows
+            direct += u64(not hashed)
+            near += u64(not hashed and counts.is_near[model])
+    return near, direct, rows
+
+
+@inline
+def _teach_trailing(counts: Counts, places: Array, ends: tuple[int, int, int], j: int) -> None:
+    near, direct, rows = ends
+    for row in range(near):
+        teach(counts, False, places[row, j])
+    for row in range(near, direct):
+        prefetch_place(counts, False, places[row, j + u64(_AHEAD)])
+        teach(counts, False, places[row, j])
+    for row in range(direct, rows):
+        prefetch_place(counts, True, places[row, j + u64(_AHEAD)])
+        teach(counts, True, places[row, j])
 
 
 @inline
@@ -131,11 +144,10 @@ def _decode_block(
     decoder: Coder,
     model: int,
     hashed: bool,
-    rows: int,
+    trailing: tuple[int, int, int],
     start: int,
     size: int,
 ) -> None:
-    """While the chosen model divides, or waits for a slot, `rows` others learn the block before."""
     table, alpha, column = table_of(counts, model), alpha_of(coding, model), pupils.learnt[model]
     histories, guesses, is_small = coding.histories, pupils.guesses, model < u64(counts.small)
     forward, reverse = history_at(histories, column - u64(1))
@@ -148,8 +160,7 @@ def _decode_block(
         if not is_small:
             for ahead in range(4):
                 prefetch_place(counts, hashed, guesses[ahead])
-        for row in range(rows):
-            teach(counts, False, pupils.trailing[row, j])
+        _teach_trailing(counts, pupils.trailing, trailing, j)
         slot, value, seen = visit(counts, hashed, place)
         base = _decode_base(decoder, seen, alpha)
         learn(counts, hashed, with_base(hashed, place, base), slot, value)
@@ -163,7 +174,6 @@ def _decode_block(
 def _decode_span(
     coding: Coding,
     counts: Counts,
-    queues: Queues,
     pupils: _Pupils,
     decoder: Coder,
     first: int,
@@ -181,24 +191,16 @@ def _decode_span(
             u64(start),
             u64(min(coding.block, last - start)),
         )
-        _catch_up(counts, histories, queues, model, learnt[model], column)
-        learnt[model] = column
-        rows = _enlist_trailing(counts, histories, pupils, block, column, size)
+        _catch_up(counts, histories, pupils, model, column)
+        trailing = _enlist_trailing(counts, histories, pupils, block, column, size)
         if counts.buckets[model]:
-            _decode_block(coding, counts, pupils, decoder, model, True, rows, at, size)
+            _decode_block(coding, counts, pupils, decoder, model, True, trailing, at, size)
         else:
-            _decode_block(coding, counts, pupils, decoder, model, False, rows, at, size)
+            _decode_block(coding, counts, pupils, decoder, model, False, trailing, at, size)
         if len(coding.profile):
             list_intervals(coding, model, coding.seen[model], column, size)
             owed = record_intervals(coding, at, size, owed)
     for model in range(u64(len(learnt))):
         if pupils.last_uses[model] * coding.block >= last:
-            _catch_up(
-                counts,
-                histories,
-                queues,
-                model,
-                learnt[model],
-                u64(LEAD + last - first),
-            )
+            _catch_up(counts, histories, pupils, model, u64(LEAD + last - first))
     return owed
