@@ -33,13 +33,13 @@ def pace(bench: Bench) -> None:
 
     warm(bench)
     folder, best = bench.collection(TIMED), dict[str, Kept]()
-    tools: list[Keeper] = [tool for tool in (*LEVELS, Mbgc(1), Mbgc(), Agc()) if tool.present]
+    tools: list[Keeper] = [tool for tool in (*LEVELS, Mbgc(), Agc()) if tool.present]
     for turn in range(bench.repeats):
         for tool in tools if turn == 0 else [t for t in tools if t in (Pan(1), Pan(2), Mbgc())]:
             kept = tool.keep(bench, folder)
             best[tool.name] = Kept(*map(min, zip(kept, best.get(tool.name, kept), strict=True)))
     last = files_of(folder)[-1]
-    fetched = {tool.name: seconds(tool.fetch(bench, last)) for tool in tools if tool != Mbgc(1)}
+    fetched = {tool.name: seconds(tool.fetch(bench, last)) for tool in tools}
     print_table(
         (TIMED, "archive, kB", "run, s", "extract, s", "last sample, s", "run's peak, MB"),
         (

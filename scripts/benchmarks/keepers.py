@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +35,8 @@ def is_restored(folder: Path, out: Path) -> bool:
     return all(filecmp.cmp(path, out / path.name, shallow=False) for path in files_of(folder))
 
 
-class Pan(NamedTuple):
+@dataclass(frozen=True)
+class Pan:
     level: int
 
     @property
@@ -66,12 +68,9 @@ class Pan(NamedTuple):
         )
 
 
-class Mbgc(NamedTuple):
-    mode: int = 3
-
-    @property
-    def name(self) -> str:
-        return f"MBGC -m {self.mode}"
+@dataclass(frozen=True)
+class Mbgc:
+    name = "MBGC -m 3"
 
     @property
     def present(self) -> bool:
@@ -82,7 +81,7 @@ class Mbgc(NamedTuple):
         out, archive, files = fresh_output(bench), bench.scratch / "a.mbgc", files_of(folder)
         (bench.scratch / "list").write_text("".join(f"{path}\n" for path in files))
         inputs = ("-i", files[0]) if len(files) == 1 else ("list",)
-        command = ("mbgc", "c", "-t1", f"-m{self.mode}", "-f", "-I")
+        command = ("mbgc", "c", "-t1", "-m3", "-f", "-I")
         try:
             packing, is_lossy = bench.once(*command, *inputs, archive, may_fail=True), False
         except subprocess.CalledProcessError:
@@ -96,24 +95,23 @@ class Mbgc(NamedTuple):
         return bench.time("mbgc", "d", "-t1", "-f", "-e", sample.name, "a.mbgc", "one")
 
 
-class Agc(NamedTuple):
-    @property
-    def name(self) -> str:
-        return "AGC"
+class Agc:
+    name = "AGC"
 
     @property
     def present(self) -> bool:
         return bool(shutil.which("agc"))
 
     def keep(self, bench: Bench, folder: Path) -> Kept:
-        """With `-a`, and the first sample as its reference. It keeps no case and no line width."""
+        """With its best flags for drafts, and the first as its reference. It loses line widths."""
         out, archive, (first, *rest) = (
             fresh_output(bench),
             bench.scratch / "a.agc",
             files_of(folder),
         )
         (bench.scratch / "list").write_text("".join(f"{path}\n" for path in rest))
-        packing = bench.once("agc", "create", "-a", "-t1", "-i", "list", "-o", archive, first)
+        flags = ("-a", "-f", 0.01, "-b", 500, "-t1")
+        packing = bench.once("agc", "create", *flags, "-i", "list", "-o", archive, first)
         out.mkdir()
         unpacking = bench.once("agc", "getcol", "-t1", "-o", out, archive)
         return Kept(archive.stat().st_size, packing, unpacking, True)

@@ -21,6 +21,7 @@ _LABEL_OFFSETS = {
     "JARVIS3\n-l 31": (-18, -24),
     "mix 3": (-31, -3),
     "mix 2": (5, -6),
+    "pan 3": (-31, -3),
     "xz -9": (-29, -3),
 }
 
@@ -53,11 +54,12 @@ def draw_collection_size_against_speed(results: Mapping[str, Kept], size: int, p
                 colour, marker = _STYLES[name.split()[0]]
                 point = (size / 1e6 / getattr(kept, step).seconds, kept.size / 1e6)
                 axes.plot(*point, color=colour, marker=marker)
-                axes.annotate(name, point, (5, 2), textcoords="offset points", color=colour)
+                offset = _LABEL_OFFSETS.get(name, (5, 2))
+                axes.annotate(name, point, offset, textcoords="offset points", color=colour)
             axes.margins(x=0.25, y=0.1)
             axes.set(xlabel=f"{step}, MB/s: one core, whole process", yscale="log")
             axes.set_xlim(left=0)
-            axes.set_yticks([1, 2, 3, 5, 10, 20], minor=False)
+            axes.set_yticks([1, 2, 3, 5, 10], minor=False)
             axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter("")
         panels[0].set_ylabel("archive, MB (lower is better)")
