@@ -82,6 +82,7 @@ class Bench:
         output: Path | None = None,
         may_fail: bool = False,
     ) -> Timing:
+        Path("/proc/self/clear_refs").write_text("5")  # or a child would inherit our own peak
         pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
         with tempfile.TemporaryFile("w+") as log, open(output or os.devnull, "wb") as out:
             began = time.perf_counter()
