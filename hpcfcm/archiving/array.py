@@ -81,6 +81,7 @@ def read_status(archive: Path) -> Status:
 
 
 def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bool) -> Plan:
+    from hpcfcm.archiving.clearing import clear_workspace
     from hpcfcm.archiving.gather import MissingParts, gather
 
     workspace = Workspace(archive)
@@ -96,7 +97,7 @@ def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bo
                 f"{archive}: some tasks are unfinished or damaged; "
                 f"run them with --array={missing} and gather again"
             ) from None
-        workspace.remove()
+        clear_workspace(workspace, runner)
     return plan
 
 

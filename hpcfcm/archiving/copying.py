@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcfcm.archiving.parts import Part
-from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import release_pages
 from hpcfcm.progress import Advance
@@ -52,17 +50,6 @@ def copy_all(path: Path, copies: Sequence[Copy], runner: Runner, advance: Advanc
                 _write(path, copy, advance)
             if not all(check(copy, advance) for copy in copies):
                 raise HpcfcmError(f"{path.parent}: does not keep what is written; use another disk")
-
-
-def remove_all(folders: Sequence[Path], runner: Runner) -> None:
-    """Delete the files below these folders, which takes about a second for each gigabyte."""
-    paths = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
-    share_out(_remove, paths, [path.stat().st_size for path in paths], runner, ignore_progress)
-
-
-def _remove(path: Path, _advance: Advance) -> None:
-    with suppress(OSError):
-        path.unlink()
 
 
 def _placed(copy: Copy) -> Iterator[tuple[int, bytes]]:

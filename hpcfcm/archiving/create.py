@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from hpcfcm.archiving.inputs import refuse_to_replace_inputs
 from hpcfcm.archiving.options import Options
-from hpcfcm.errors import HpcfcmError, InputError
+from hpcfcm.errors import InputError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
 from hpcfcm.runners.runner import Reporter, Runner
@@ -81,13 +80,11 @@ def carry_out(
     times = [began, time.monotonic()]
     plan, reused = _encode_all(plan, workspace, runner, reporter)
     times.append(time.monotonic())
-    from hpcfcm.archiving.copying import remove_all
+    from hpcfcm.archiving.clearing import clear_workspace
     from hpcfcm.archiving.gather import gather
 
     gather(plan, workspace, runner, reporter, force=force, earlier=earlier)
-    with suppress(OSError, HpcfcmError):  # the archive is whole, whatever happens here
-        remove_all((workspace.parts, workspace.spool), runner)
-    workspace.remove()
+    clear_workspace(workspace, runner)
     spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
     seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))
     return Created(len(plan.files), reused, plan.skipped, plan.left_out, seconds)

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.bench import Bench, print_table
 from benchmarks.scale import build_human
-from hpcfcm.archiving.copying import remove_all
+from hpcfcm.archiving.clearing import remove_all
 from hpcfcm.archiving.create import carry_out, create_archive
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.planning import make_plan
