@@ -32,7 +32,7 @@ def command(archive: Path, as_json: bool, records: bool) -> None:
             for file, own in zip(summary["files"], described, strict=False):
                 file["records"] = own
             indent = None if records or len(reader.files) > _MOST_INDENTED else 2
-            print(json.dumps(summary, indent=indent, default=list))
+            print(json.dumps(summary, indent=indent))
             return
         made = f"{reader.manifest.get('software')} on {reader.manifest.get('created')}"
         version = f"format version {reader.store.format_version}, written by {made}"

@@ -24,9 +24,13 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
 
 
+def _loaded(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """The bytes at the array and offset that are the first two arguments."""
+    return builder.load(_pointer(context, builder, signature.args[0], *args[:2]), align=1)
+
+
 def _folded(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    loaded = builder.load(_pointer(context, builder, signature.args[0], *args[:2]), align=1)
-    return builder.or_(loaded, _splat(builder, args[2]))
+    return builder.or_(_loaded(context, builder, signature, args), _splat(builder, args[2]))
 
 
 @intrinsic
@@ -61,10 +65,8 @@ def bytes_with(typing_context: Any, array: Any, at: Any, bits: Any) -> Any:
     """Which bytes have any of these bits set."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        loaded = builder.load(_pointer(context, builder, array, *args[:2]), align=1)
-        is_set = builder.icmp_unsigned(
-            "!=", builder.and_(loaded, _splat(builder, args[2])), _VECTOR(None)
-        )
+        chosen = builder.and_(_loaded(context, builder, signature, args), _splat(builder, args[2]))
+        is_set = builder.icmp_unsigned("!=", chosen, _VECTOR(None))
         return builder.bitcast(is_set, ir.IntType(LANES))
 
     return types.uint64(array, types.uint64, types.uint64), generate
@@ -73,7 +75,7 @@ def bytes_with(typing_context: Any, array: Any, at: Any, bits: Any) -> Any:
 @intrinsic
 def copy_lanes(typing_context: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        loaded = builder.load(_pointer(context, builder, source, *args[:2]), align=1)
+        loaded = _loaded(context, builder, signature, args)
         builder.store(loaded, _pointer(context, builder, target, *args[2:]), align=1)
         return context.get_dummy_value()
 

@@ -61,11 +61,9 @@ def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> in
     """Learn a position, given a length or a source as its clue, and code it first if `coded`."""
     offset, pooled = position - s.middle, s.pool_end - s.middle
     if s.is_quick:
-        return (
-            s.middle + code_uniform(s, offset + pooled, 2 * pooled + 1) - pooled
-            if coded
-            else position
-        )
+        if not coded:
+            return position
+        return s.middle + code_uniform(s, offset + pooled, 2 * pooled + 1) - pooled
     wanted = offset if offset >= 0 else _OTHER_STRAND - offset
     address = 0
     for low in range(POOL_BITS, -1, -_GROUP_BITS):
