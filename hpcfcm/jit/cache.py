@@ -80,13 +80,16 @@ class _ForgivingCache:
     @cached_property
     def _files(self) -> Any:
         """numba's own cache, opened only for a kernel that is called."""
-        from numba.core.caching import FunctionCache
+        from numba.core.caching import FunctionCache, IndexDataCacheFile
 
         usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
         try:
-            return FunctionCache(self._function)
+            files = FunctionCache(self._function)
         finally:
             numba.config.CACHE_DIR = usual_folder
+        # The folder's name stands for the sources, so neither their path nor their time matters.
+        files._cache_file = IndexDataCacheFile(str(self._folder), files._impl.filename_base, 0)
+        return files
 
 
 def attach_cache(dispatcher: Any, *, self_contained: bool) -> None:
