@@ -11,10 +11,11 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archiving.comparing import Comparison, compare, stored_file
 from hpcfcm.archiving.create import Created, carry_out
-from hpcfcm.archiving.inputs import refuse_to_replace_inputs
 from hpcfcm.archiving.migration import as_inputs
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.planning import Found, Relative, find_inputs, plan_units, settle
+from hpcfcm.archiving.plan.planning import Relative, plan_units
+from hpcfcm.archiving.scan.found import Found, find_inputs, settle
+from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.errors import HpcfcmError, InputError, UsageError
 from hpcfcm.names import all_folders, folders_above
 from hpcfcm.restoring.unit_work import raise_last

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-from hpcfcm.archiving.inputs import refuse_to_replace_inputs
+from hpcfcm.archiving.encode.parts import finished_part
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.parts import finished_part
-from hpcfcm.archiving.plan import Job, Plan, load_plan
+from hpcfcm.archiving.plan.plan import Job, Plan, load_plan
+from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.errors import HpcfcmError, UsageError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
@@ -35,7 +35,7 @@ def write_plan(
     force: bool,
 ) -> Plan:
     from hpcfcm.archive.store import is_archive
-    from hpcfcm.archiving.planning import make_plan
+    from hpcfcm.archiving.plan.planning import make_plan
 
     workspace = Workspace(archive)
     refuse_to_replace_inputs(archive, given)
@@ -64,7 +64,7 @@ def is_gathered(archive: Path) -> bool:
 
 def run_task(archive: Path, index: int, runner: Runner, reporter: Reporter) -> tuple[int, int]:
     """Return how many units the task has, and how many were done already."""
-    from hpcfcm.archiving.encode import encode_jobs
+    from hpcfcm.archiving.encode.jobs import encode_jobs
 
     workspace = Workspace(archive)
     plan = load_plan(workspace)
@@ -81,8 +81,8 @@ def read_status(archive: Path) -> Status:
 
 
 def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bool) -> Plan:
-    from hpcfcm.archiving.clearing import clear_workspace
-    from hpcfcm.archiving.gather import MissingParts, gather
+    from hpcfcm.archiving.gather.assembly import MissingParts, gather
+    from hpcfcm.archiving.gather.clearing import clear_workspace
 
     workspace = Workspace(archive)
     plan = load_plan(workspace)

@@ -11,8 +11,8 @@ import numpy as np
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import endings
 from hpcfcm.archive.units import segment_hasher
-from hpcfcm.archiving.inputs import Input, list_inputs
-from hpcfcm.archiving.naming import name_inputs
+from hpcfcm.archiving.scan.listing import Input, list_inputs
+from hpcfcm.archiving.scan.naming import name_inputs
 from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
 from hpcfcm.names import without_compression_suffix
 from hpcfcm.progress import Advance

@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcfcm.archiving.inputs import refuse_to_replace_inputs
 from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.errors import InputError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
@@ -18,7 +18,7 @@ from hpcfcm.runners.workspace import Workspace
 
 if TYPE_CHECKING:
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.archiving.plan import Plan
+    from hpcfcm.archiving.plan.plan import Plan
 
 _LARGE_BYTES = 10_000_000  # more than a bacterial chromosome
 _PATHS_SAMPLED = 1000
@@ -42,7 +42,7 @@ def warm_workers(given: Sequence[str], options: Options, runner: Runner) -> None
         elif os.path.isfile(path):
             size = os.path.getsize(path)
             units += max(size // options.unit_size, 2 if size > _LARGE_BYTES else 1)
-    runner.expect("hpcfcm.archiving.encode", units)
+    runner.expect("hpcfcm.archiving.encode.jobs", units)
 
 
 def create_archive(
@@ -58,7 +58,9 @@ def create_archive(
     refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
     warm_workers(given, options, runner)
-    from hpcfcm.archiving.planning import make_plan  # loads numba, now alongside the other ranks
+    from hpcfcm.archiving.plan.planning import (
+        make_plan,  # loads numba, now alongside the other ranks
+    )
 
     with claimed(workspace):
         began = time.monotonic()
@@ -80,8 +82,8 @@ def carry_out(
     times = [began, time.monotonic()]
     plan, reused = _encode_all(plan, workspace, runner, reporter)
     times.append(time.monotonic())
-    from hpcfcm.archiving.clearing import clear_workspace
-    from hpcfcm.archiving.gather import gather
+    from hpcfcm.archiving.gather.assembly import gather
+    from hpcfcm.archiving.gather.clearing import clear_workspace
 
     gather(plan, workspace, runner, reporter, force=force, earlier=earlier)
     clear_workspace(workspace, runner)
@@ -94,7 +96,7 @@ def _encode_all(
     plan: "Plan", workspace: Workspace, runner: Runner, reporter: Reporter
 ) -> tuple["Plan", int]:
     """Return the plan without the files that --keep-going left out, and the units resumed."""
-    from hpcfcm.archiving.encode import encode_jobs
+    from hpcfcm.archiving.encode.jobs import encode_jobs
 
     reused = None
     while True:

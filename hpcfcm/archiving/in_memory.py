@@ -9,12 +9,12 @@ import numpy as np
 from hpcfcm.archive.in_memory import NAME
 from hpcfcm.archive.schema import MAX_SEGMENT_BYTES
 from hpcfcm.archive.units import StoredUnit
-from hpcfcm.archiving.blocks import BlockScanner, Plain
-from hpcfcm.archiving.encoder import Coded, SequenceEncoder
-from hpcfcm.archiving.inputs import Origin
+from hpcfcm.archiving.encode.encoder import Coded, SequenceEncoder
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan import Job, PlannedFile
-from hpcfcm.archiving.segments import frame_edges
+from hpcfcm.archiving.plan.plan import Job, PlannedFile
+from hpcfcm.archiving.scan.blocks import BlockScanner, Plain
+from hpcfcm.archiving.scan.listing import Origin
+from hpcfcm.archiving.scan.segments import frame_edges
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, ignore_progress
 from hpcfcm.errors import UsageError

@@ -4,11 +4,11 @@ import os
 
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
-from hpcfcm.archiving.inputs import NO_ATTRIBUTES, Input, Origin
-from hpcfcm.archiving.naming import Named
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.planning import Found
-from hpcfcm.archiving.scanning import Opened, scan_inputs
+from hpcfcm.archiving.scan.found import Found
+from hpcfcm.archiving.scan.listing import NO_ATTRIBUTES, Input, Origin
+from hpcfcm.archiving.scan.naming import Named
+from hpcfcm.archiving.scan.reading import Opened, scan_inputs
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 from hpcfcm.runners.runner import Reporter, Runner

@@ -130,8 +130,8 @@ def read_archiving_options(
     **given: Any,
 ) -> tuple[list[str], Path, Any]:
     """The inputs, the archive and the Options."""
-    from hpcfcm.archiving.inputs import default_archive
     from hpcfcm.archiving.options import Options
+    from hpcfcm.archiving.scan.listing import default_archive
 
     options = Options.parse(inverted_repeats=not no_inverted_repeats, **given)
     if str(output) == "-":
@@ -144,7 +144,7 @@ def read_archiving_options(
 
 
 def read_inputs(inputs: Sequence[str], manifest: Path | None) -> list[str]:
-    from hpcfcm.archiving.inputs import read_manifest
+    from hpcfcm.archiving.scan.listing import read_manifest
 
     paths = [*inputs, *(read_manifest(manifest) if manifest else ())]
     if not paths:

@@ -48,7 +48,7 @@ def command(
     Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
     """
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.archiving.inputs import is_pipe, refuse_to_replace_inputs
+    from hpcfcm.archiving.scan.listing import is_pipe, refuse_to_replace_inputs
     from hpcfcm.runners import slurm
 
     for path in inputs:

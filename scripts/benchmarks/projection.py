@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.bench import Bench, print_table
 from benchmarks.scale import build_human
-from hpcfcm.archiving.clearing import remove_all
 from hpcfcm.archiving.create import carry_out, create_archive
+from hpcfcm.archiving.gather.clearing import remove_all
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.planning import make_plan
+from hpcfcm.archiving.plan.planning import make_plan
 from hpcfcm.arrays import Array
 from hpcfcm.progress import Advance
 from hpcfcm.runners.local import LocalRunner

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcfcm.alphabet import DNA, PROTEIN
-from hpcfcm.archiving.grouping import Bounds, group_files
+from hpcfcm.archiving.plan.grouping import Bounds, group_files
 from support.genomes import AMINO_ACIDS, fasta, fasta_like, letters
 from support.grouping import (
     BACTERIUM,

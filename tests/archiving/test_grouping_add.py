@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hpcfcm.archiving.grouping import Earlier
+from hpcfcm.archiving.plan.grouping import Earlier
 from support.genomes import fasta, letters
 from support.grouping import (
     ROOMY,

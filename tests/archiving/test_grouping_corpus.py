@@ -4,7 +4,7 @@ import tarfile
 
 import pytest
 
-from hpcfcm.archiving.grouping import Bounds, group_files
+from hpcfcm.archiving.plan.grouping import Bounds, group_files
 from support.coding import corpus_path
 from support.grouping import ROOMY, contents, grouped, members, pool_cost, sizes, sketched
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcfcm.alphabet import DNA
-from hpcfcm.archiving.grouping import sketch_block
+from hpcfcm.archiving.plan.grouping import sketch_block
 from hpcfcm.fasta.scan import START, STOP, Cursor, scan_block
 from support.genomes import fasta, fasta_like, letters, reverse_complement
 from support.grouping import SPARE_BYTES, sketched

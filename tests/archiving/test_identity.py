@@ -9,8 +9,10 @@ import zlib
 import pytest
 
 import hpcfcm
-from hpcfcm.archiving import copying, encode, scanning
-from hpcfcm.archiving.blocks import BLOCK_BYTES
+from hpcfcm.archiving.encode import jobs as encode
+from hpcfcm.archiving.gather import copying
+from hpcfcm.archiving.scan import reading as scanning
+from hpcfcm.archiving.scan.blocks import BLOCK_BYTES
 from hpcfcm.runners.local import LocalRunner
 from hpcfcm.sources.compressing import compress_piece, ending
 from support.cli import refusal
@@ -62,7 +64,7 @@ def test_a_change_that_no_stamp_shows_is_caught_by_the_digest(tmp_path, lookalik
         source.write_bytes(lookalikes["b.fa"])
         return encode_jobs(*arguments)
 
-    monkeypatch.setattr("hpcfcm.archiving.inputs._stamp", lambda status: (0,))
+    monkeypatch.setattr("hpcfcm.archiving.scan.listing._stamp", lambda status: (0,))
     monkeypatch.setattr(encode, "encode_jobs", after_a_change)
     with pytest.raises(hpcfcm.InputError, match="g.fa: changed"):
         hpcfcm.create(source, tmp_path / "a.h5")

@@ -4,7 +4,7 @@ import pytest
 
 from hpcfcm.archiving.array import array_indices
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.planning import make_plan
+from hpcfcm.archiving.plan.planning import make_plan
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.local import LocalRunner
 from hpcfcm.runners.runner import Reporter, balance

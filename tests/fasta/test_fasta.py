@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hpcfcm
 from hpcfcm.alphabet import DNA, PROTEIN
-from hpcfcm.archiving.blocks import BLOCK_BYTES
+from hpcfcm.archiving.scan.blocks import BLOCK_BYTES
 from hpcfcm.fasta.records import record_names
 from hpcfcm.fasta.scan import Cursor, find_residues, scan_block
 from hpcfcm.fasta.shapes import Splitter, join_pieces

@@ -81,8 +81,8 @@ def test_a_signal_while_encoding(source, archive, expected, way, number):
 @pytest.mark.parametrize(
     "step",
     [
-        ("hpcfcm.archiving.blocks:BlockScanner", "finish"),
-        ("hpcfcm.archiving.parts:PartWriter", "finish"),
+        ("hpcfcm.archiving.scan.blocks:BlockScanner", "finish"),
+        ("hpcfcm.archiving.encode.parts:PartWriter", "finish"),
         ("hpcfcm.archive.writer:_Disk", "write"),
         ("hpcfcm.archive.writer:_Disk", "truncate"),
         ("hpcfcm.files", "_sync"),

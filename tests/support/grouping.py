@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from hpcfcm.alphabet import DNA
-from hpcfcm.archiving.grouping import Bounds, Earlier, Sketched, group_files, sketch_block
+from hpcfcm.archiving.plan.grouping import Bounds, Earlier, Sketched, group_files, sketch_block
 from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor, scan_block
 from support.genomes import letters, reverse_complement
 

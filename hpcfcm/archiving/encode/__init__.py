@@ -1,0 +1,1 @@
+"""Third stage: from each planned unit to a part in the work folder."""

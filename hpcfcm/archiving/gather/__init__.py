@@ -1,0 +1,1 @@
+"""Last stage: from the parts to the archive."""

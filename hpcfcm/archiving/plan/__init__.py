@@ -1,0 +1,1 @@
+"""Second stage: from scanned files to units, whoever will encode them."""

@@ -1,0 +1,128 @@
+"""Cutting the scanned files into units."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfcm.alphabet import DNA
+from hpcfcm.archive import schema
+from hpcfcm.archive.units import StoredUnit
+from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.plan.cutting import Cuts, RecordStarts, cut_companions, cut_sequences
+from hpcfcm.archiving.plan.grouping import (
+    Bounds,
+    Earlier,
+    Grouping,
+    Sketched,
+    group_files,
+    sketch_block,
+)
+from hpcfcm.archiving.plan.plan import Plan, PlannedFile
+from hpcfcm.archiving.plan.splitting import split_into_segments
+from hpcfcm.archiving.scan.blocks import Plain, Scans
+from hpcfcm.archiving.scan.found import Found, find_inputs
+from hpcfcm.archiving.scan.listing import Input
+from hpcfcm.archiving.scan.naming import kept_folders
+from hpcfcm.archiving.scan.reading import Opened
+from hpcfcm.arrays import Array
+from hpcfcm.errors import UsageError
+from hpcfcm.runners.runner import Reporter, Runner
+from hpcfcm.runners.workspace import Workspace
+
+_MAX_GROUP_RECORDS = 1 << 20
+_MEMORY_A_POOL_BASE = 8  # bytes: both strands, their forks and index, and `mix`
+
+
+class Relative(NamedTuple):
+    """A group in an archive, which new samples may join."""
+
+    unit: StoredUnit
+    signature: bytes
+
+
+def make_plan(
+    given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
+) -> Plan:
+    return plan_units(find_inputs(given, workspace, options, runner, reporter), options, runner)
+
+
+def plan_units(
+    found: Found,
+    options: Options,
+    runner: Runner,
+    relatives: Sequence[Relative] = (),
+    earlier_records: int = 0,
+) -> Plan:
+    plains, names = [opened.plain for opened in found.opened], [n.name for n in found.names]
+    blocks, starts, cuts = found.scans.blocks, RecordStarts(found.scans, len(plains)), Cuts()
+    if earlier_records + starts.count > schema.MAX_RECORDS:
+        raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
+    rows = np.array(list(map(_file_row, found.inputs, found.opened)), schema.FILE)
+    sequences = np.flatnonzero(rows["kind"] != schema.COMPANION).tolist()
+    signatures: dict[int, bytes] = {}
+    extends: dict[int, StoredUnit] = {}
+    if options.group_size and sequences:
+        cuts.check_room(int(blocks["positions"].sum()) // options.group_size)
+        grouping = _group(found.scans, sequences, plains, starts, options, relatives)
+        cuts.new_units(len(grouping.joins))
+        for file, offset, group in grouping.cuts.tolist():
+            cuts.add(sequences[file], offset, group)
+        accounting = np.where(grouping.by_record, schema.BY_SAMPLE, schema.AS_WHOLE)
+        is_dna = rows["kind"][sequences] == schema.KINDS.index(DNA)
+        rows["accounting"][sequences] = np.where(is_dna, accounting, schema.BY_RECORD)
+        signatures = dict(enumerate(grouping.signatures))
+        extends = {g: relatives[old].unit for g, old in enumerate(grouping.joins) if old >= 0}
+    else:
+        cut_sequences(cuts, sequences, plains, starts, options)
+    cut_companions(cuts, blocks[rows["kind"][blocks["file"]] == schema.COMPANION], names)
+    folders = kept_folders(found.folders, names)
+    return Plan(
+        options=options,
+        files=[
+            PlannedFile(named.name, named.given, plain.origin, plain.extents)
+            for named, plain in zip(found.names, plains, strict=True)
+        ],
+        rows=rows,
+        folder_names=[folder.name for folder in folders],
+        folders=np.array([folder.attributes for folder in folders], schema.FOLDER),
+        segments=split_into_segments(blocks, cuts, plains, runner),
+        signatures=signatures,
+        skipped=found.skipped,
+        left_out=found.left_out,
+        extends=extends,
+    )
+
+
+def _file_row(found: Input, opened: Opened) -> tuple[int, ...]:
+    form, alphabet = opened.form, opened.plain.alphabet
+    return (
+        *found.attributes,
+        schema.KINDS.index(alphabet),
+        schema.ENCODINGS.index(form.encoding),
+        schema.COMPRESSIONS.index(form.compression),
+        schema.BY_RECORD if alphabet else schema.AS_WHOLE,
+    )
+
+
+def _group(
+    scans: Scans,
+    files: Sequence[int],
+    plains: Sequence[Plain],
+    starts: RecordStarts,
+    options: Options,
+    relatives: Sequence[Relative],
+) -> Grouping:
+    def sketch_of(file: int) -> Array:
+        own = [s for s in scans.sketches[edges[file] : edges[file + 1]] if s is not None]
+        return own[0] if len(own) == 1 else np.concatenate([nothing, *own])
+
+    nothing = sketch_block(np.zeros(64, np.uint8)[:0], np.zeros((0, 5), np.int64), DNA, 0, 0)
+    edges, sizes = starts.block_edges.tolist(), starts.totals[:, 0].tolist()
+    sketched = [
+        Sketched(sizes[f], plains[f].alphabet or DNA, starts.of(f), sketch_of(f)) for f in files
+    ]
+    pool = min(options.unit_size, options.codec.memory // _MEMORY_A_POOL_BASE)
+    bounds = Bounds(pool, options.group_size or pool, _MAX_GROUP_RECORDS)
+    earlier = [Earlier(u.total("positions"), u.total("headers"), own) for u, own in relatives]
+    return group_files(sketched, bounds, earlier)
