@@ -4,11 +4,10 @@ import pytest
 
 import hpcfcm
 from hpcfcm.codecs.dna.fcm import sizes
+from reference.archive import extract
 from support.collections import read_folder, write_folder
 from support.genomes import fasta, letters, small_genome, write
 from support.golden import FOLDER
-from twins.reader import extract_format_1
-from twins.reader2 import extract
 
 WORDS = letters(40_000, alphabet=b"abcdefgh ")
 FILES = {
@@ -47,4 +46,4 @@ def test_it_reads_companions_and_shared_units(tmp_path):
 def test_format_1_is_specified_too(tmp_path):
     with hpcfcm.open(path := FOLDER / "fcm-1-forms.h5") as archive:
         archive.extract(tmp_path, jobs=1)
-    assert extract_format_1(path) == read_folder(tmp_path)
+    assert extract(path) == read_folder(tmp_path)

@@ -25,8 +25,8 @@ from hpcfcm.codecs.columns import (
 )
 from hpcfcm.codecs.columns.limits import MAX_LINE
 from hpcfcm.codecs.columns.varints import varint
+from reference import columns as twin
 from support.coding import CORPUS
-from twins import columns as twin
 
 INT64 = st.integers(-(2**63), 2**63 - 1)
 EXTREMES = st.sampled_from([-(2**63), 2**63 - 1, -1, 0, 1, 2**60, 2**62])

@@ -14,8 +14,8 @@ from hpcfcm.codecs.dna.mix import coder, sizes
 from hpcfcm.codecs.dna.mix.levels import LEVELS, seed_mask
 from hpcfcm.codecs.dna.mix.model import new_model
 from hpcfcm.errors import UsageError
+from reference import mix as twin
 from support.coding import corpus_residues, decode, encode, round_trip
-from twins import mix as twin
 
 each_level = pytest.mark.parametrize("level", LEVELS)
 

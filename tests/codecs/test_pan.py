@@ -1,18 +1,20 @@
 import subprocess
 import sys
 from dataclasses import fields, replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import CodecOptions, Tracks, ignore_progress
+from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.pan.codec import NEW_RECORD, NEW_SAMPLE, Pan
 from hpcfcm.codecs.dna.pan.eras import read_eras
 from hpcfcm.errors import UsageError
+from reference import pan as twin
 from support import coding
 from support.pan_units import Unit, collection, other_strand, random_letters, substituted
-from twins import pan as twin
 
 SMALLEST_MEMORY = 1 << 20
 
@@ -21,6 +23,15 @@ def eras_of(unit):
     return [era for era, _ in read_eras(unit.codec, unit.stream)]
 
 
+def quick_mix(parameters, stream, bases):
+    """The twin of `mix` has its own tests, and takes a millisecond a base."""
+    mix, pool = Mix(**vars(parameters)), np.zeros(bases, np.uint8)
+    tracks = Tracks.allocate(bases, mix.block, with_profile=False)
+    mix.decode(stream, bases, pool, tracks, ignore_progress)
+    return pool.tolist()
+
+
+@mock.patch("reference.mix.decode", quick_mix)
 def twin_letters(unit):
     return twin.decode(unit.codec, unit.stream, unit.lengths.tolist(), unit.begins.tolist())
 

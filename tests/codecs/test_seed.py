@@ -14,8 +14,9 @@ from hpcfcm.codecs.dna.seed import coder
 from hpcfcm.codecs.dna.seed.entries import ENTRY, LONGEST, SECTION
 from hpcfcm.codecs.dna.seed.search import find_repeats
 from hpcfcm.errors import UsageError
+from reference import seed as seed_stream
 from support.coding import corpus_residues, decode, encode, round_trip
-from twins import seed_search, seed_stream
+from twins import seed_search
 
 SEEDS = st.integers(0, 2**32)
 SEED_LENGTHS = st.sampled_from([4, 5, 8, 8, 11, 18])
@@ -79,7 +80,7 @@ def test_search_agrees_with_its_twin(seed, length, seed_length):
 def test_stream_is_as_documented(length):
     residues = repetitive(length, length)
     codec, stream, _ = round_trip(residues, codec="seed")
-    assert seed_stream.decode(stream, length, codec.order) == residues.tolist()
+    assert seed_stream.decode(codec, stream, length) == residues.tolist()
 
 
 @pytest.mark.parametrize("seed_length", [5, 8, 14])

@@ -8,7 +8,7 @@ from numba import njit
 
 from hpcfcm.codecs.dna.mix import quads
 from hpcfcm.jit import vectors as v
-from twins.mix_arithmetic import halving_sum, tree_sum
+from reference.mix_arithmetic import halving_sum, tree_sum
 
 
 def rows_of(count, least=-(2.0**20), most=2.0**20):

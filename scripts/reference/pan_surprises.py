@@ -1,7 +1,7 @@
 """How the pan codec decodes a step that no expert foresaw, in plain Python. `w` is the walk."""
 
-from twins.pan_answers import ONE, clamp, half_bits, width
-from twins.pan_graph import FAR, FRESH, NEAR, RUN, SUBSTITUTION, TOGGLE
+from reference.pan_answers import ONE, clamp, half_bits, width
+from reference.pan_graph import FAR, FRESH, NEAR, RUN, SUBSTITUTION, TOGGLE
 
 
 def ratio(part, rest):

@@ -1,4 +1,4 @@
-"""A plain reader of packed columns, from docs/format-columns.md. It trusts its input.
+"""Packed columns, as docs/format-columns.md specifies them.
 
 Numbers come back as a list of ints, and strings as a list of bytes.
 """
@@ -16,20 +16,13 @@ from itertools import accumulate
 import numpy as np
 import zstandard
 
+from reference.range_coder import RangeDecoder, varint
+
 K, WORD = 0x9E3779B97F4A7C15, 2**64
 ONE = int(np.float32(1).view(np.int32))
 PATTERNS = (16 * np.arange(63, dtype=np.float32) + 1).view(np.int32)
 LOGS = (PATTERNS - ONE).astype(np.float32) / np.float32(2**23)
 RING = 65536
-
-
-def varint(source):
-    number = shift = 0
-    while True:
-        (byte,) = source.read(1)
-        number, shift = number | (byte & 127) << shift, shift + 7
-        if byte < 128:
-            return number
 
 
 def signed(number):
@@ -145,24 +138,11 @@ class Row:
 
 class Symbols:
     def __init__(self, source, depth, size):
-        self.source, self.depth = source, depth
-        self.value, self.range = self.word() << 32 | self.word(), WORD - 1
+        self.coder, self.depth = RangeDecoder(source.read()), depth
         self.shift = 64 - within((size * depth).bit_length(), 10, 19)
         self.rows, self.uses = defaultdict(Row), defaultdict(int)
         self.tallies = defaultdict(lambda: [0, 0])
         self.weights = defaultdict(lambda: np.float32(2 / (depth + 2)))
-
-    def word(self):
-        return int.from_bytes(self.source.read(4).ljust(4, b"\0"), "big")
-
-    def interval(self, sizes, total):
-        step = self.range // total
-        point = min(self.value // step, total - 1)
-        index = sum(stop <= point for stop in accumulate(sizes))
-        self.value, self.range = self.value - step * sum(sizes[:index]), step * sizes[index]
-        if self.range < 2**32:
-            self.value, self.range = self.value << 32 | self.word(), self.range << 32
-        return index
 
     def __call__(self, weight_set, n, contexts):
         hashes = [(16 * context + i) * K % WORD for i, context in enumerate(contexts[: self.depth])]
@@ -170,7 +150,7 @@ class Symbols:
         if row.hash == hashes[0] and row.run >= 48 and row.last < n:
             tally = self.tallies[row.run.bit_length()]
             sizes = [tally[0] + row.run, tally[1] + 1]
-            missed = self.interval(sizes, sum(sizes))
+            missed = self.coder.symbol(sizes)
             tally[missed] += 1
             if not missed:
                 row.run += 1
@@ -189,7 +169,7 @@ class Symbols:
         powers = ((scores * np.float32(2**23)).astype(np.int32) + ONE).view(np.float32)
         chances = powers / float_sum(powers)
         sizes = [int(size) + 1 for size in chances[:n] * np.float32(2**22 - 32)]
-        symbol = self.interval(sizes, 2**22)
+        symbol = self.coder.symbol(sizes, 2**22)
 
         rate = np.float32(1 / 512 + 32 / (self.uses[weight_set] + 2048))
         self.uses[weight_set] += 1

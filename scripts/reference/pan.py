@@ -1,18 +1,23 @@
-"""A decoder of the pan codec, as docs/codec-pan.md specifies it. `mix` has a twin of its own."""
+"""A decoder of the pan codec, as docs/codec-pan.md specifies it."""
 
 import io
 from collections import defaultdict
+from types import SimpleNamespace
 
-import numpy as np
-
-from hpcfcm.codecs.base import Tracks, ignore_progress
-from hpcfcm.codecs.dna.mix.codec import Mix
-from twins.pan_answers import Answers, clamp, half_bits, scramble, width
-from twins.pan_graph import FAR, FRESH, NEAR, RUN, SUBSTITUTION, TOGGLE, Graph, Panel
-from twins.pan_surprises import surprise
+from reference import mix
+from reference.pan_answers import Answers, clamp, half_bits, scramble, width
+from reference.pan_graph import FAR, FRESH, NEAR, RUN, SUBSTITUTION, TOGGLE, Graph, Panel
+from reference.pan_surprises import surprise
+from reference.range_coder import varint
 
 AS_LED, PASSED, AS_VOTED, KNOWN, NEW = range(5)
 NO_EDGE, RECORD_START = 6, 7
+CONTINUES, NEW_RECORD, NEW_SAMPLE = range(3)
+MIX_LISTS = ("orders", "count_bits", "frame_orders", "seed_masks", "skip_bits")
+MIX_NUMBERS = (
+    *("buckets", "window_bits", "experts", "stride", "admit", "recovers", "nimble", "hidden"),
+    *("vote_lesson_bits", "network_lesson_bits"),
+)
 
 
 def odds(votes, against):
@@ -236,35 +241,28 @@ class Walk:
             self.solo_step() if self.solo_from else self.full_step()
 
 
-def read_number(data):
-    byte = data.read(1)[0]
-    return byte if byte < 128 else byte - 128 + 128 * read_number(data)
-
-
 def read_pool(data, bases, size, is_mixed):
     if not is_mixed:
         return [byte >> shift & 3 for byte in data.read(size) for shift in (0, 2, 4, 6)]
-    block = read_number(data)
-    lists = [tuple(read_number(data) for _ in range(read_number(data))) for _ in range(5)]
-    mix = Mix(block, *lists, *(read_number(data) for _ in range(10)))
-    pool, tracks = np.zeros(bases, np.uint8), Tracks.allocate(bases, block, with_profile=False)
-    mix.decode(data.read(size), bases, pool, tracks, ignore_progress)
-    return pool.tolist()
+    parameters = {"block": varint(data)}
+    parameters |= {name: tuple(varint(data) for _ in range(varint(data))) for name in MIX_LISTS}
+    parameters |= {name: varint(data) for name in MIX_NUMBERS}
+    return mix.decode(SimpleNamespace(**parameters), data.read(size), bases)
 
 
 def decode(codec, stream, lengths, begins):
     data, text, pieces = io.BytesIO(stream), b"", list(zip(lengths, begins, strict=True))
     while data.tell() < len(stream):
-        letters, bases, pool_size, walks_size, is_mixed = (read_number(data) for _ in range(5))
+        letters, bases, pool_size, walks_size, is_mixed = (varint(data) for _ in range(5))
         walk = Walk(codec, read_pool(data, bases, pool_size, is_mixed), data.read(walks_size))
         is_record = True
         while len(walk.text) < letters:
             length, beginning = pieces.pop(0)
-            is_record |= beginning > 0
+            is_record |= beginning != CONTINUES
             if length:
                 walk.part(length, is_record, letters)
                 is_record = False
                 if walk.left:
-                    pieces.insert(0, (walk.left, 0))
+                    pieces.insert(0, (walk.left, CONTINUES))
         text += walk.text
     return text

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from math import isqrt
 
-from twins.reader import RangeDecoder
+from reference.range_coder import RangeDecoder
 
 QUESTIONS = (
     *("hit", "past", "voted", "which_vote", "bucket", "hot", "which_edge", "kind", "substitute"),
@@ -48,15 +48,6 @@ class Answers(RangeDecoder):
         self.weights, self.evidence = defaultdict(int), defaultdict(int)
         self.is_quick = codec.level == 1
         self.slot_count, self.slots, self.log = 1 << codec.place_bits, {}, log
-
-    def evenly(self, count, group=1):
-        """The first of a group of that many numbers below `count`."""
-        step = self.range // count
-        start = min(self.value // step, count - 1) // group * group
-        self.value, self.range = self.value - step * start, step * min(group, count - start)
-        if self.range < 2**32:
-            self.value, self.range = self.value << 32 | self.word(), self.range << 32
-        return start
 
     def cells(self, question, contexts):
         first = 6 * QUESTIONS.index(question)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from twins.mix_arithmetic import F, coarse, rough_exp2, rough_log2, tree_sum
+from reference.mix_arithmetic import F, coarse, rough_exp2, rough_log2, tree_sum
 
 IDLE = 2**32 - 1
 GOLDEN_RATIO = 0x9E3779B97F4A7C15

@@ -6,8 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from twins.mix_arithmetic import F, coarse, evidence, exp2, halving_sum, tree_sum
-from twins.mix_copies import History, Pool, Seeds, Votes, last, pack, reverse_complement
+from reference.mix_arithmetic import F, coarse, evidence, exp2, halving_sum, tree_sum
+from reference.mix_copies import History, Pool, Seeds, Votes, last, pack, reverse_complement
+from reference.range_coder import RangeDecoder
 
 TOTAL = 2**24
 STOPS = ((3, 0, 0), (3, 0, 2), (3, 2, 0))
@@ -158,6 +159,11 @@ class Network:
                 self.weights[model] += tree_sum(blame * self.inputs[model][:, None])
 
 
+def sizes_of(odds):
+    sizes = [int(share * F(TOTAL - 16)) + 1 for share in odds[:3]]
+    return [*sizes, TOTAL - sum(sizes)]
+
+
 class Model:
     def __init__(self, codec, frame_steps=0):
         self.codec, self.past = codec, []
@@ -216,10 +222,17 @@ class Model:
         intervals, winners = [], []
         for position, base in enumerate(map(int, residues), 1):
             odds = self.predict()
-            sizes = [int(share * F(TOTAL - 16)) + 1 for share in odds[:3]]
-            sizes.append(TOTAL - sum(sizes))
+            sizes = sizes_of(odds)
             intervals.append((sum(sizes[:base]), sizes[base]))
             self.learn(odds, base)
             if position % self.codec.block == 0 or position == len(residues):
                 winners.append(self.close_block())
         return intervals, winners
+
+
+def decode(codec, stream, length):
+    coder, model = RangeDecoder(stream), Model(codec)
+    for _ in range(length):
+        odds = model.predict()
+        model.learn(odds, coder.symbol(sizes_of(odds)))
+    return model.past

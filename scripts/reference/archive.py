@@ -1,0 +1,69 @@
+"""From an archive to its files and folders."""
+
+import json
+import struct
+import warnings
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from reference import format1
+from reference.tables import Entry, Frame, Tables, read_tables
+from reference.units import decode_unit
+
+try:
+    from blake3 import blake3
+except ImportError:  # only the check needs it
+    blake3 = None
+
+
+def read_archive(path: str | Path) -> list[Entry]:
+    """Its files, with their bytes, and then its folders."""
+    with h5py.File(path, "r") as file:
+        version = int(file.attrs["format_version"])
+        manifest = json.loads(file["manifest"][:].tobytes())
+        if version == 1:
+            entries = format1.read_files(file, manifest)
+        elif version == 2:
+            parts = (file[name][:].tobytes() for name in ("tables", "streams", "layouts"))
+            entries = _read_entries(read_tables(*parts), manifest)
+        else:
+            raise ValueError(f"format {version} is newer than this reader")
+    for entry in entries:
+        if entry.encoding:
+            text = entry.data.decode("utf-8", "surrogatepass")
+            entry.data = text.encode(entry.encoding, "surrogatepass")
+    return entries
+
+
+def extract(path: str | Path) -> dict[str, bytes]:
+    """Each file's bytes, by name."""
+    files = (entry for entry in read_archive(path) if entry.data is not None)
+    return {file.name.decode("utf-8", "surrogateescape"): file.data for file in files}
+
+
+def _read_entries(tables: Tables, manifest: dict[str, Any]) -> list[Entry]:
+    parts = defaultdict(list)
+    for unit in tables.units:
+        decode_unit(unit, tables, manifest["codecs"])
+        for frame in unit.frames:
+            _check(frame, tables)
+        for segment in unit.segments:
+            parts[segment.file].append((segment.offset, segment.data))
+    for index, file in enumerate(tables.files):
+        file.data = b"".join(data for _, data in sorted(parts[index]))
+    return tables.files + tables.folders
+
+
+def _check(frame: Frame, tables: Tables) -> None:
+    if blake3 is None:
+        warnings.warn("without the blake3 package, the files are not checked", stacklevel=1)
+        return
+    hashed = blake3()
+    for segment in frame.segments:
+        hashed.update(tables.files[segment.file].name + b"\0" + struct.pack("<Q", segment.offset))
+        hashed.update(blake3(segment.data).digest())
+    if hashed.digest()[:16] != frame.digest:
+        raise ValueError("a frame does not match its digest")
