@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     )
     from hpcfcm.api.creating import add, create
     from hpcfcm.api.in_memory import compress, decompress, profile
-    from hpcfcm.api.reading import Archive, Record, open
+    from hpcfcm.api.reading import Archive, open
+    from hpcfcm.api.record import Record
 
 __all__ = [
     "Archive",
@@ -53,7 +54,8 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("add", "create"), "api.creating"),
     **dict.fromkeys(("compress", "decompress", "profile"), "api.in_memory"),
-    **dict.fromkeys(("Archive", "Record", "open"), "api.reading"),
+    **dict.fromkeys(("Archive", "open"), "api.reading"),
+    "Record": "api.record",
 }
 
 

@@ -1,0 +1,40 @@
+"""What an `Archive` and its records share: the open file, and the files chosen in it."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hpcfcm.archive.reader import Reader
+from hpcfcm.errors import UsageError
+from hpcfcm.fasta.regions import Catalogue
+from hpcfcm.restoring.contents import Contents
+
+
+class View:
+    def __init__(self, path: Path, texts: list[str] | None) -> None:
+        self.reader, self._texts = Reader(path), texts
+        selector = self.reader.selector
+        try:
+            self.chosen = selector.everything() if texts is None else selector.select(texts)
+        except BaseException:
+            self.reader.close()
+            raise
+        self._contents: Contents | None = Contents(self.reader)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process opens the file for itself."""
+        return View, (self.contents.reader.path, self._texts)
+
+    @property
+    def contents(self) -> Contents:
+        if self._contents is None:
+            raise UsageError(f"{self.reader.path}: has been closed")
+        return self._contents
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return self.contents.records.catalogue(None if self._texts is None else self.chosen.files)
+
+    def close(self) -> None:
+        self._contents = None
+        self.reader.close()
