@@ -38,8 +38,8 @@ def add(
     keep_going: bool = False,
 ) -> Path:
     """Add files or folders to an archive, as `hpcfcm add` does, and return its path."""
-    from hpcfcm.archiving.add import add_to_archive
+    from hpcfcm.archiving.change import Change, change_archive
 
     given, path, runner = as_paths(inputs), Path(archive), LocalRunner(jobs)
-    add_to_archive(given, path, runner, REPORTER, verify=verify, keep_going=keep_going)
+    change_archive(path, Change(given, verify=verify, keep_going=keep_going), runner, REPORTER)
     return path

@@ -1,6 +1,7 @@
 """Track chunks, compressed exactly as HDF5's shuffle and deflate filters would store them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from isal import isal_zlib
@@ -9,6 +10,7 @@ from hpcfcm.archive.schema import CHUNK, Track
 from hpcfcm.arrays import Array
 
 _LEVEL = 1
+_INFLATE_ERROR: Any = isal_zlib.error
 
 
 def deflate(values: Array) -> bytes:
@@ -17,7 +19,10 @@ def deflate(values: Array) -> bytes:
 
 
 def inflate(packed: bytes | memoryview, dtype: str) -> Array:
-    planes = np.frombuffer(isal_zlib.decompress(packed), np.uint8)
+    try:
+        planes = np.frombuffer(isal_zlib.decompress(packed), np.uint8)
+    except _INFLATE_ERROR as error:
+        raise ValueError("a chunk cannot be unpacked") from error
     return planes.reshape(np.dtype(dtype).itemsize, -1).T.copy().view(dtype).reshape(-1)
 
 

@@ -41,12 +41,14 @@ def read_tables(store: Store, manifest: Mapping[str, Any]) -> Tables:
     require(codecs.shape == (count,) and digests.shape == (count, 32), "uneven columns")
     units["codec"] = np.where(segments["residues"] > 0, codecs, schema.NO_CODEC)
     segments["file"] = np.repeat(np.arange(len(files)), unit_counts)
+    units["parent"], segments["kind"] = schema.NO_PARENT, np.repeat(files["kind"], unit_counts)
     ends = edges_of(segments["size"])
     segments["offset"] = ends[:-1] - np.repeat(ends[edges_of(unit_counts)[:-1]], unit_counts)
     return replace(
         Tables.empty(),
         names=names,
         given_names=[""] * len(names),
+        origins=[""] * len(names),
         files=files,
         units=units,
         signatures=[b""] * count,

@@ -32,11 +32,12 @@ def pack_unit(unit: StoredUnit, layout: bytes, stream: bytes, *, is_text: bool) 
         schema.KINDS.index(unit.alphabet),
         np.zeros(len(unit.names[:1]), schema.UNIT),
     )
-    units["frames"] = len(unit.digests)
+    units["frames"], units["parent"] = len(unit.digests), schema.NO_PARENT
     tables = replace(
         Tables.empty(),
         names=[NAME],
         given_names=[""],
+        origins=[""],
         files=files,
         units=units,
         signatures=[b""] * len(units),
@@ -62,21 +63,23 @@ def unpack_unit(data: bytes) -> tuple[StoredUnit, bytes, bytes, bool]:
         inflater = zlib.decompressobj()
         facts = json.loads(inflater.decompress(packed, _MAX_JSON_BYTES))
         require(inflater.eof, "it is cut short")
-        return *(_unpack_format1 if version == 1 else _unpack)(facts, payload), facts["str"]
+        if version == 1:
+            return *_unpack_format1(facts, payload), facts["str"]
+        return *_unpack(version, facts, payload), facts["str"]
     except (zlib.error, LookupError, TypeError, ValueError, OverflowError) as error:
         raise ArchiveError("the compressed bytes are damaged or cut short") from error
 
 
-def _unpack(facts: Mapping[str, Any], payload: bytes) -> tuple[StoredUnit, bytes, bytes]:
+def _unpack(
+    version: int, facts: Mapping[str, Any], payload: bytes
+) -> tuple[StoredUnit, bytes, bytes]:
     require(zlib.crc32(payload) == facts["crc32"], "it fails its checksum")
     packed, layout, stream = map(bytes, split_fields(payload, 3))
-    tables = unpack_tables(packed)
+    tables = unpack_tables(packed, version)
     require(len(tables.files) == 1 >= len(tables.units), "it is not one unit")
     require(Placement(tables.segments, 1).is_seamless(), "it has a gap")
     kind, frames = schema.KINDS[tables.files["kind"][0]], edges_of(tables.frame_segments)
-    unit = _unit(
-        schema.FORMAT_VERSION, kind, facts["codec"], tables.segments, frames, tables.digests
-    )
+    unit = _unit(version, kind, facts["codec"], tables.segments, frames, tables.digests)
     return unit, layout, stream
 
 

@@ -54,7 +54,8 @@ class Reader:
         if self.store.format_version == 1:
             self.tables = tables = format1.read_tables(self.store, self.manifest)
         else:
-            self.tables = tables = unpack_tables(self.store.column("tables").tobytes())
+            packed = self.store.column("tables").tobytes()
+            self.tables = tables = unpack_tables(packed, self.store.format_version)
         self.names, self.files, self.segments = tables.names, tables.files, tables.segments
         self.unit_count, units = len(tables.units), tables.units
         self.placement = Placement(self.segments, len(self.files), tables.record_counts)
@@ -64,7 +65,7 @@ class Reader:
         require(bool(known.all()), "an unknown codec")
         self._frame_edges = edges_of(tables.frame_segments)
         self._unit_frames = edges_of(units["frames"])
-        self.unit_edges = self._frame_edges[self._unit_frames]  # into `segments`
+        self.unit_edges = tables.unit_edges  # into `segments`
         self.segment_units = np.repeat(np.arange(self.unit_count), np.diff(self.unit_edges))
         self._starts = {}
         for kind in PAYLOADS:
@@ -97,7 +98,7 @@ class Reader:
             archive=self.path,
             index=index,
             format_version=self.store.format_version,
-            alphabet=self.alphabet(segments["file"][0]),
+            alphabet=schema.KINDS[segments["kind"][0]],
             codec=None if row["codec"] == schema.NO_CODEC else self.codecs[row["codec"]],
             segments=segments,
             names=[self.names[file] for file in segments["file"].tolist()],
@@ -107,6 +108,7 @@ class Reader:
             layout=layout,
             stream=stream,
             identity=self.store.identity,
+            parent=None if row["parent"] == schema.NO_PARENT else self.unit(int(row["parent"])),
         )
 
     def units_of(self, files: Array) -> list[int]:

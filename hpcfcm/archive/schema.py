@@ -9,7 +9,7 @@ from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import NO_VALUE
 
 FORMAT = "hpcfcm"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # HDF5 1.10 is the oldest whose every structure has a checksum, so damage cannot mislead it.
 HDF5_VERSIONS = ("v110", "v110")
 
@@ -20,10 +20,11 @@ MAX_FRAME_SEGMENTS = 1 << 12
 MAX_BIN = 10_000_000  # so that a bin's sum fits 32 bits
 DIGEST_BYTES = 16
 CHUNK = 1 << 16  # elements in a chunk of any track
-NO_CODEC = NO_MODE = -1
+NO_CODEC = NO_MODE = NO_PARENT = -1
+MAX_ANCESTORS = 16  # of a unit
 
-# What the numbers in a file's row stand for.
-KINDS = (DNA, PROTEIN, None)  # a companion has no alphabet
+# What the numbers in a row stand for. A file's kind is that of its records.
+KINDS = (DNA, PROTEIN, None)  # text has no alphabet
 COMPANION = KINDS.index(None)
 ENCODINGS = (None, "utf-16-le", "utf-16-be")
 COMPRESSIONS = (None, "gzip", "bzip2", "xz", "zstd")
@@ -36,10 +37,13 @@ def row_type(*names: str) -> np.dtype:
 
 
 FOLDER = row_type("timed", "mtime", "mode")
-FILE = row_type("timed", "mtime", "mode", "kind", "encoding", "compression", "accounting")
-UNIT = row_type("frames", "codec", "stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32")
+# The bytes of a file with `link` set are the target of a symbolic link.
+FILE = row_type("timed", "mtime", "mode", "kind", "encoding", "compression", "accounting", "link")
+UNIT = row_type(
+    "frames", "codec", "stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32", "parent"
+)
 # `lead` counts the positions before the first header.
-SEGMENT = row_type("file", "offset", "size", "positions", "residues", "headers", "lead")
+SEGMENT = row_type("file", "offset", "size", "kind", "positions", "residues", "headers", "lead")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ def summarise(reader: Reader) -> dict[str, Any]:
 
 def totals(reader: Reader) -> dict[str, Any]:
     units, store, segments = reader.tables.units, reader.store, reader.segments
-    kinds = reader.files["kind"][segments["file"][reader.unit_edges[:-1]]]
+    kinds = segments["kind"][reader.unit_edges[:-1]]
     bases = int(segments["residues"].sum())
     stream_bytes = int(units["stream_bytes"][kinds != schema.COMPANION].sum())
     profile_bytes = sum(

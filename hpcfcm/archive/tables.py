@@ -1,8 +1,8 @@
 """The tables of files, folders, units, frames and segments, and their packed form."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,32 @@ _MAX_TEXT_BYTES = 1 << 31
 _MAX_SEGMENTS = 50_000_000
 _MAX_MODE = 0o777
 _COUNTS = 5
-_FIELDS = 14 + sum(len(row.names or ()) for row in (FILE, FOLDER, UNIT))
+_MAX_FILE_BYTES = 1 << 50
+_MAX_SOURCES = 64  # of one file
+# The columns that format 2 has, in their stored order. Format 3 adds fields after all of its.
+_COLUMNS = {
+    "files": ("timed", "mtime", "mode", "kind", "encoding", "compression", "accounting"),
+    "folders": ("timed", "mtime", "mode"),
+    "units": ("frames", "codec", "stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32"),
+}
+_FIELDS = {2: 30, 3: 39}  # by format
+
+
+class Derived(NamedTuple):
+    """A file whose segments hold another spelling, from which its bytes are rebuilt."""
+
+    form: int  # which spelling; from 1
+    size: int  # of the rebuilt bytes
+    digest: bytes  # the start of their BLAKE3 hash
+    sources: tuple[int, ...]  # the other files that rebuilding reads
+
+
+def renumbered(derived: dict[int, Derived], numbers: Array) -> dict[int, Derived]:
+    """`numbers` has each file's new number."""
+    return {
+        int(numbers[file]): own._replace(sources=tuple(numbers[list(own.sources)].tolist()))
+        for file, own in derived.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -28,6 +53,7 @@ class Tables:
 
     names: list[str]
     given_names: list[str]  # what a file was called, if that is needed to tell it from its twin
+    origins: list[str]  # the name of the folder that each file came from; empty if unknown
     files: Array
     folder_names: list[str]
     folders: Array
@@ -36,13 +62,20 @@ class Tables:
     frame_segments: Array
     digests: Array
     segments: Array
+    derived: dict[int, Derived] = field(default_factory=dict)  # by file
     record_counts: Array | None = None  # only format 1 states them
 
     @classmethod
     def empty(cls) -> Self:
         files, folders, units, segments = (np.zeros(0, t) for t in (FILE, FOLDER, UNIT, SEGMENT))
         digests = np.zeros((0, DIGEST_BYTES), np.uint8)
-        return cls([], [], files, [], folders, units, [], np.zeros(0, np.int64), digests, segments)
+        frames = np.zeros(0, np.int64)
+        return cls([], [], [], files, [], folders, units, [], frames, digests, segments)
+
+    @property
+    def unit_edges(self) -> Array:
+        """Where each unit's segments start."""
+        return edges_of(self.frame_segments)[edges_of(self.units["frames"])]
 
 
 def pack_tables(tables: Tables, *, thorough: bool) -> bytes:
@@ -54,12 +87,12 @@ def pack_tables(tables: Tables, *, thorough: bool) -> bytes:
 
     segments = tables.segments
     counted = (tables.files, tables.folders, tables.units, tables.digests, segments)
-    positions = np.ascontiguousarray(segments["positions"])
+    positions, parents = np.ascontiguousarray(segments["positions"]), tables.units["parent"]
     return join_fields(
         [
             pack_numbers(np.array(list(map(len, counted))), thorough=False),
             *map(names, (tables.names, tables.given_names, tables.folder_names)),
-            *(numbers(table[name]) for table in counted[:3] for name in table.dtype.names or ()),
+            *(numbers(getattr(tables, t)[name]) for t, own in _COLUMNS.items() for name in own),
             join_fields(tables.signatures) if any(tables.signatures) else b"",
             numbers(tables.frame_segments),
             tables.digests.tobytes(),
@@ -70,13 +103,31 @@ def pack_tables(tables: Tables, *, thorough: bool) -> bytes:
             numbers(positions - segments["residues"]),
             numbers(segments["headers"]),
             numbers(np.where(segments["headers"] > 0, segments["lead"], 0)),
+            names(tables.origins),
+            numbers(tables.files["link"]),
+            numbers(segments["kind"][tables.unit_edges[:-1]]),
+            numbers(parents + 1),
+            *_pack_derived(tables, numbers),
         ]
     )
 
 
-def unpack_tables(data: bytes) -> Tables:
+def _pack_derived(tables: Tables, numbers: Callable[[Array], bytes]) -> list[bytes]:
+    files, forms = sorted(tables.derived), np.zeros(len(tables.files), np.int64)
+    rows = [tables.derived[file] for file in files]
+    forms[files] = [row.form for row in rows]
+    columns = (
+        [row.size for row in rows],
+        [len(row.sources) for row in rows],
+        [source - file for file in files for source in tables.derived[file].sources],
+    )
+    packed = (numbers(np.array(column, np.int64)) for column in (forms, *columns))
+    return [*packed, b"".join(row.digest for row in rows)]
+
+
+def unpack_tables(data: bytes, format_version: int = schema.FORMAT_VERSION) -> Tables:
     """Raises ValueError unless the bytes are tables that agree with each other."""
-    fields = iter(split_fields(data, _FIELDS))
+    fields = iter(split_fields(data, _FIELDS[format_version]))
     counts = unpack_numbers(next(fields), _COUNTS).tolist()
     files, folders, units, frames, segments = counts
     require(min(counts) >= 0 and max(files, folders) <= schema.MAX_FILES, "an absurd size")
@@ -86,17 +137,17 @@ def unpack_tables(data: bytes) -> Tables:
     def numbers(count: int, like: Array | None = None) -> Array:
         return unpack_numbers(next(fields), count, like=like)
 
-    def table(row: np.dtype, count: int) -> Array:
+    def table(title: str, row: np.dtype, count: int) -> Array:
         rows = np.zeros(count, row)
-        for name in row.names or ():
+        for name in _COLUMNS[title]:
             rows[name] = numbers(count)
         return rows
 
     names, given, folder_names = (_names(fields, count) for count in (files, files, folders))
     file_rows, folder_rows, unit_rows = (
-        table(FILE, files),
-        table(FOLDER, folders),
-        table(UNIT, units),
+        table("files", FILE, files),
+        table("folders", FOLDER, folders),
+        table("units", UNIT, units),
     )
     packed = next(fields)
     signatures = list(map(bytes, split_fields(packed, units))) if packed else [b""] * units
@@ -104,11 +155,38 @@ def unpack_tables(data: bytes) -> Tables:
     digests = np.frombuffer(bytes(next(fields)), np.uint8).reshape(frames, DIGEST_BYTES)
     rows = _unpack_segments(numbers, segments)
     tables = Tables(
-        *(names, given, file_rows, folder_names, folder_rows),
+        *(names, given, [""] * files, file_rows, folder_names, folder_rows),
         *(unit_rows, signatures, frame_segments, digests, rows),
     )
-    _check(tables)
+    _check_counts(tables)
+    if format_version == 2:
+        unit_rows["parent"], rows["kind"] = schema.NO_PARENT, file_rows["kind"][rows["file"]]
+    else:
+        origins, file_rows["link"] = _names(fields, files), numbers(files)
+        rows["kind"] = np.repeat(numbers(units), np.diff(tables.unit_edges))
+        unit_rows["parent"] = numbers(units) - 1
+        tables = replace(tables, origins=origins, derived=_unpack_derived(fields, files))
+    _check_rows(tables)
+    _check_units(tables)
     return tables
+
+
+def _unpack_derived(fields: Iterator[memoryview], count: int) -> dict[int, Derived]:
+    forms = unpack_numbers(next(fields), count)
+    files = np.flatnonzero(forms)
+    sizes, counts = (unpack_numbers(next(fields), len(files)) for _ in range(2))
+    require(_within(sizes, 0, _MAX_FILE_BYTES), "an absurd size")
+    require(_within(counts, 0, _MAX_SOURCES), "an absurd size")
+    sources = unpack_numbers(next(fields), int(counts.sum())) + np.repeat(files, counts)
+    require(_within(sources, 0, count - 1), "a source is no file")
+    digests = np.frombuffer(bytes(next(fields)), np.uint8).reshape(len(files), DIGEST_BYTES)
+    columns = (files, forms[files], sizes, edges_of(counts)[:-1], counts)
+    return {
+        file: Derived(form, size, digest.tobytes(), tuple(sources[first : first + own].tolist()))
+        for digest, file, form, size, first, own in zip(
+            digests, *(column.tolist() for column in columns), strict=True
+        )
+    }
 
 
 def _names(fields: Iterator[memoryview], count: int) -> list[str]:
@@ -142,37 +220,53 @@ def _within(values: Array, least: int | Array, most: int | Array) -> bool:
     return bool(((values >= least) & (values <= most)).all())
 
 
-def _check(tables: Tables) -> None:
-    files, segments, units = tables.files, tables.segments, tables.units
+def _check_counts(tables: Tables) -> None:
+    segments, frames = tables.segments, tables.units["frames"]
+    require(_within(segments["file"], 0, len(tables.files) - 1), "a segment has no file")
+    require(_within(segments["size"], 1, schema.MAX_SEGMENT_BYTES), "an absurd size")
+    require(_within(tables.frame_segments, 1, schema.MAX_FRAME_SEGMENTS), "an absurd size")
+    require(_within(frames, 1, len(tables.digests)), "an absurd size")
+    sums = (tables.frame_segments.sum(), frames.sum())
+    require(sums == (len(segments), len(tables.digests)), "the counts do not add up")
+    frame_bytes = sums_between(segments["size"], edges_of(tables.frame_segments))
+    require(_within(frame_bytes, 1, schema.MAX_FRAME_BYTES), "an absurd size")
+
+
+def _check_rows(tables: Tables) -> None:
+    files, segments = tables.files, tables.segments
     choices = {
         "kind": len(schema.KINDS),
         "encoding": len(schema.ENCODINGS),
         "compression": len(schema.COMPRESSIONS),
         "accounting": schema.AS_WHOLE + 1,
+        "link": 2,
     }
     require(all(_within(files[n], 0, count - 1) for n, count in choices.items()), "a file's row")
     modes = np.concatenate((files["mode"], tables.folders["mode"]))
     require(_within(modes, schema.NO_MODE, _MAX_MODE), "a mode")
-    require(_within(segments["file"], 0, len(files) - 1), "a segment has no file")
-    size, positions = segments["size"], segments["positions"]
-    require(_within(size, 1, schema.MAX_SEGMENT_BYTES), "an absurd size")
-    is_sequence = files["kind"][segments["file"]] != schema.COMPANION
-    text = np.where(is_sequence, size, 0)
+    is_sequence, positions = segments["kind"] != schema.COMPANION, segments["positions"]
+    suits = ~is_sequence | (segments["kind"] == files["kind"][segments["file"]])
+    require(bool(suits.all()), "a file has records of another kind")
+    text = np.where(is_sequence, segments["size"], 0)
     require(_within(positions, 0, text), "an absurd size")
     require(_within(segments["headers"], 0, text - positions), "an absurd size")
     require(all(_within(segments[n], 0, positions) for n in ("residues", "lead")), "an absurd size")
     require(segments["headers"].sum() <= schema.MAX_RECORDS, "too many records")
-    require(_within(tables.frame_segments, 1, schema.MAX_FRAME_SEGMENTS), "an absurd size")
-    require(_within(units["frames"], 1, len(tables.digests)), "an absurd size")
-    frame_edges, unit_edges = edges_of(tables.frame_segments), edges_of(units["frames"])
-    sums = (frame_edges[-1], unit_edges[-1])
-    require(sums == (len(segments), len(tables.digests)), "the counts do not add up")
-    require(_within(sums_between(size, frame_edges), 1, schema.MAX_FRAME_BYTES), "an absurd size")
-    inside = np.ones(len(segments), bool)
-    inside[frame_edges[unit_edges[:-1]]] = False
-    steps, advances, changes = (
-        np.diff(column, prepend=0)[inside]
-        for column in (segments["file"], segments["offset"], files["kind"][segments["file"]])
-    )
-    require(bool(np.where(steps, steps > 0, advances > 0).all()), "segments are out of order")
-    require(not changes.any(), "a unit holds files of several kinds")
+
+
+def _check_units(tables: Tables) -> None:
+    segments, edges, parents = tables.segments, tables.unit_edges, tables.units["parent"]
+    units = np.repeat(np.arange(len(parents)), np.diff(edges))
+    kinds, files = segments["kind"][edges[:-1]], segments["file"]
+    require(np.array_equal(kinds[units], segments["kind"]), "a unit holds several kinds")
+    shares = units * len(tables.files) + files  # a number for each file's share of a unit
+    goes_on = np.diff(shares, prepend=-1) == 0
+    is_together = len(np.unique(shares)) == np.count_nonzero(~goes_on)
+    ascends = (np.diff(segments["offset"], prepend=0)[goes_on] > 0).all()
+    require(bool(is_together and ascends), "segments are out of order")
+    require(_within(parents, schema.NO_PARENT, np.arange(len(parents)) - 1), "a unit's parent")
+    ancestors = parents[parents >= 0]
+    require(np.array_equal(kinds[ancestors], kinds[parents >= 0]), "a parent of another kind")
+    for _ in range(schema.MAX_ANCESTORS):
+        ancestors = parents[ancestors][parents[ancestors] >= 0]
+    require(not len(ancestors), "a unit has too many ancestors")

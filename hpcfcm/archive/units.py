@@ -44,6 +44,7 @@ class StoredUnit:
     layout: Payload = Payload(0, 0, 0)
     stream: Payload = Payload(0, 0, 0)
     identity: tuple[int, int] = (0, 0)  # of the archive's file
+    parent: "StoredUnit | None" = None  # its coder starts where that unit's ended
 
     def total(self, column: str) -> int:
         return int(self.segments[column].sum())
@@ -69,10 +70,12 @@ def segment_digest(data: Bytes) -> bytes:
     return blake3(data.data).digest()
 
 
-def frame_digest(names: Iterable[str], offsets: Iterable[int], digests: Iterable[bytes]) -> bytes:
-    """Ties the digest of each segment to its file and its place there."""
+def frame_digest(
+    offsets: Sequence[int], digests: Iterable[bytes], names: Iterable[str] | None = None
+) -> bytes:
+    """Ties the digest of each segment to its place in its file, and in format 2 to its name."""
     frame = blake3()
-    for name, offset, digest in zip(names, offsets, digests, strict=True):
+    for name, offset, digest in zip(names or [""] * len(offsets), offsets, digests, strict=True):
         frame.update(encode_name(name) + struct.pack("<xQ", offset) + digest)
     return frame.digest()[:DIGEST_BYTES]
 

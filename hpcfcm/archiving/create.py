@@ -17,7 +17,7 @@ from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 
 if TYPE_CHECKING:
-    from hpcfcm.archive.reader import Reader
+    from hpcfcm.archiving.gather.kept import Kept
     from hpcfcm.archiving.plan.plan import Plan
 
 _LARGE_BYTES = 10_000_000  # more than a bacterial chromosome
@@ -77,7 +77,7 @@ def carry_out(
     began: float,
     *,
     force: bool,
-    earlier: "Reader | None" = None,
+    kept: "Kept | None" = None,
 ) -> Created:
     times = [began, time.monotonic()]
     plan, reused = _encode_all(plan, workspace, runner, reporter)
@@ -85,7 +85,7 @@ def carry_out(
     from hpcfcm.archiving.gather.assembly import gather
     from hpcfcm.archiving.gather.clearing import clear_workspace
 
-    gather(plan, workspace, runner, reporter, force=force, earlier=earlier)
+    gather(plan, workspace, runner, reporter, force=force, kept=kept)
     clear_workspace(workspace, runner)
     spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
     seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))
@@ -107,6 +107,10 @@ def _encode_all(
         lost = dict(outcome.refusal for outcome in outcomes if outcome.refusal)
         if not lost:
             return plan, reused
+        while dependents := plan.dependents(lost):
+            lost |= {
+                f: f"{plan.files[f].name}: is stored by way of a bad input" for f in dependents
+            }
         if len(lost) == len(plan.files):
             raise InputError(next(iter(lost.values())))
         for refusal in lost.values():

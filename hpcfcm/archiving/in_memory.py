@@ -42,7 +42,7 @@ def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[
         raise UsageError(f"the sequence has over {MAX_UNIT_RESIDUES:,} residues; use an archive")
     files = [PlannedFile(NAME, "", plain.origin, plain.extents)] * len(segments)
     by_sample, frames = np.zeros(len(segments), bool), frame_edges(segments, MAX_SEGMENT_BYTES)
-    unit = Job("", 0, alphabet, segments, files, by_sample, frames, None).stored_unit()
+    unit = Job("", 0, alphabet, segments, files, by_sample, frames).stored_unit()
     if not data:
         return unit, Coded(None, b"", b"", {})
     buffer, edges = (

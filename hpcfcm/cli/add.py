@@ -41,11 +41,10 @@ def command(
     """
     began, runner = time.monotonic(), choose_runner(jobs)
     given = read_inputs(inputs, manifest)
-    from hpcfcm.archiving.add import add_to_archive
+    from hpcfcm.archiving.change import Change, change_archive
 
-    created, present = add_to_archive(
-        given, archive, runner, REPORTER, verify=verify, keep_going=keep_going
-    )
+    change = Change(given, verify=verify, keep_going=keep_going)
+    created, present, *_ = change_archive(archive, change, runner, REPORTER)
     known = f"; {counted(present, 'file')} with the same bytes there already" if present else ""
     say(f"{archive}: added {counted(created.files, 'file')}{known}")
     if created.files:

@@ -156,7 +156,8 @@ class UnitDecoder:
         spans = pairwise(edges_of(rows["size"]).tolist())
         digests = [segment_digest(data[start:stop]) for start, stop in spans]
         with self._checking():
-            found = frame_digest(unit.names[first:last], rows["offset"].tolist(), digests)
+            names = unit.names[first:last] if unit.format_version == 2 else None
+            found = frame_digest(rows["offset"].tolist(), digests, names)
             require(found == unit.digests[frame].tobytes(), "its bytes fail their checksum")
         self.segment_digests.update(enumerate(digests, first))
         self._checked.add(frame)

@@ -102,7 +102,7 @@ def test_a_format_1_archive_is_brought_up_to_date(tmp_path, name):
     before, old = restored(archive, tmp_path / "before"), summary(archive)
     hpcfcm.add(archive, write_folder(tmp_path / "in", new), jobs=1)
     assert restored(archive, tmp_path / "after") == before | new
-    assert summary(archive)["format_version"] == 2
+    assert summary(archive)["format_version"] == 3
     assert summary(archive)["files"][:-1] == old["files"]
 
 

@@ -109,16 +109,6 @@ class SequenceEncoder:
             out = self._residues[self._filled : self._filled + residues]
             frame = frame._replace(spelling=split_spelling(letters, self._alphabet, out))
             self._filled += residues
-        self._take(segments, letters, frame, advance)
-
-    def add_decoded(
-        self, segments: Array, letters: Bytes, frame: FrameLayout, advance: Advance
-    ) -> None:
-        """Take a frame of a group that is being extended."""
-        self._letters[: len(letters)] = letters
-        self._take(segments, self._letters[: len(letters)], frame, advance)
-
-    def _take(self, segments: Array, letters: Bytes, frame: FrameLayout, advance: Advance) -> None:
         self._layout.add(frame, segments["headers"])
         self._lengths.append(frame.lengths)
         first, self._added = self._added, self._added + len(segments)

@@ -93,13 +93,12 @@ def _write_part(job: Job, options: Options, part: PartWriter, advance: Advance) 
     part.add("layout", layout)
     part.add("stream", stream)
     part.end_chapter()
-    own_entries = int(Entries(job.segments).edges[-1])  # those of a unit that it extends come first
-    figures = {name: values[-own_entries:] for name, values in coded.figures.items()}
+    figures = coded.figures
     totals: Counter[str] = Counter()
     if options.profile_bin and job.alphabet:
         decoder = coded.tracked(unit, stay_responsive)
         figures |= _add_tracks(part, job, decoder, figures["length"], options.profile_bin, totals)
-        part.add("names", _own_names(job, decoder))
+        part.add("names", _record_names(decoder))
         del decoder
     for name, values in figures.items():
         part.add(name, deflate(values.astype("<i8").reshape(-1)))
@@ -128,22 +127,12 @@ def _encode(job: Job, unit: StoredUnit, options: Options, advance: Advance) -> C
         encoder = CompanionEncoder(unit.segments, options)
     else:
         encoder = SequenceEncoder(unit.segments, unit.by_sample, job.alphabet, options, room)
-        if job.extends:
-            _add_earlier(encoder, job.extends, advance)
     buffer = np.empty(room, np.uint8)
     with ExtentReader() as reader:
         for first, last in pairwise(job.frame_edges.tolist()):
             data = _read_frame(job, slice(first, last), reader, buffer)
             encoder.add(job.segments[first:last], data, advance)
     return encoder.finish(bool(options.profile_bin), advance)
-
-
-def _add_earlier(encoder: SequenceEncoder, old: StoredUnit, advance: Advance) -> None:
-    decoder = UnitDecoder.read(old)
-    decoder.prepare(advance=lambda _amount: advance(0))
-    for frame, (first, last) in enumerate(pairwise(old.frame_edges.tolist())):
-        letters, layout = decoder.frame_letters(frame), decoder.frames.layout.frame(frame)
-        encoder.add_decoded(old.segments[first:last], letters, layout, advance)
 
 
 def _read_frame(job: Job, rows: slice, reader: ExtentReader, buffer: Bytes) -> Bytes:
@@ -171,7 +160,7 @@ def _add_tracks(
 ) -> dict[str, Array]:
     """Write each passage's chapters. Return how many bins and runs each entry has."""
     bins, runs = [], []
-    edges = edges_of(lengths) + (job.extends.total("positions") if job.extends else 0)
+    edges = edges_of(lengths)
     for first, end, into in Entries(job.segments).passages():
         own = edges[first : end + 1]
         packer = TrackPacker(part, own - own[0], into if own[1] > own[0] else 0, bin_size)
@@ -183,10 +172,9 @@ def _add_tracks(
     return {"bins": np.concatenate(bins), "runs": np.concatenate(runs)}
 
 
-def _own_names(job: Job, decoder: UnitDecoder) -> bytes:
+def _record_names(decoder: UnitDecoder) -> bytes:
     names = [name for texts in decoder.frames.layout.headers() for name in record_names(*texts)]
-    earlier = job.extends.total("headers") if job.extends else 0
-    return encode_name("".join(f"{name}\n" for name in names[earlier:]))
+    return encode_name("".join(f"{name}\n" for name in names))
 
 
 def _check_decodes(unit: StoredUnit, layout: bytes, stream: bytes, advance: Advance) -> None:

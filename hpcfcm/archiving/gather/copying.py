@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcfcm.archiving.encode.parts import Part
+from hpcfcm.archiving.gather.kept import KeptPayloads
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import release_pages
 from hpcfcm.progress import Advance
@@ -18,7 +19,7 @@ _RELEASE_BYTES = 1 << 22
 
 
 class Copy(NamedTuple):
-    part: Part
+    part: Part | KeptPayloads
     chapter: int
     places: Sequence[int | None]  # for each section, its offset in the archive if it is copied
 

@@ -1,6 +1,6 @@
 """Adding up what the parts say of each record."""
 
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.accounts import Accounts, row_edges
 from hpcfcm.archive.chunks import inflate
 from hpcfcm.archive.placement import Placement
-from hpcfcm.archive.reader import Reader
-from hpcfcm.archive.tables import Tables
 from hpcfcm.archiving.encode.parts import Part, Sections
+from hpcfcm.archiving.gather.kept import Kept
+from hpcfcm.archiving.gather.tables import Gathered
 from hpcfcm.archiving.plan.plan import Job
 from hpcfcm.archiving.scan.segments import Entries
 from hpcfcm.arrays import Array, edges_of, ranges
@@ -35,18 +35,31 @@ class Passage(NamedTuple):
 
 
 class GatheredRecords:
-    def __init__(self, tables: Tables, models: list[str], earlier: Reader | None) -> None:
-        self._tables, self._models = tables, models
+    def __init__(self, gathered: Gathered, models: list[str], kept: Kept | None) -> None:
+        self._tables, self._models = (tables := gathered.tables), models
         self.placement = Placement(tables.segments, len(tables.files))
         self.count = int(self.placement.record_edges[-1])
+        self.kept_files = gathered.kept_files
         self._row_edges = row_edges(tables.files, self.placement.record_edges)
         self._accounts = Accounts.zeros(int(self._row_edges[-1]), len(models))
-        for column, old in zip(self._accounts, earlier.accounts if earlier else (), strict=False):
-            column[tuple(map(slice, old.shape))] = old
         self.passages: list[Passage] = []
         self._names: list[tuple[Array, bytes]] = []
+        if kept and kept.units:
+            self._copy_accounts(kept)
+        for unit, span in zip(gathered.units, pairwise(tables.unit_edges.tolist()), strict=True):
+            if unit.job and unit.part:
+                self._add(unit.job, unit.part, slice(*span))
 
-    def add(self, job: Job, part: Part, rows: slice) -> None:
+    def _copy_accounts(self, kept: Kept) -> None:
+        counts = np.diff(kept.reader.account_edges)[kept.files]
+        old = ranges(kept.reader.account_edges[kept.files], counts)
+        new = ranges(self._row_edges[self.kept_files], counts)
+        *numbers, blocks = kept.reader.accounts
+        for column, values in zip(self._accounts, numbers, strict=False):
+            column[new] = values[old]
+        self._accounts.blocks[new, : blocks.shape[1]] = blocks[old]
+
+    def _add(self, job: Job, part: Part, rows: slice) -> None:
         """`rows` are the job's segments among the archive's."""
         sections = part.read(_LAST_CHAPTER)
         figures = {
@@ -86,19 +99,21 @@ class GatheredRecords:
         headed = ranges(self.placement.first_headers[rows], job.segments["headers"])
         self._names.append((headed, sections["names"][0]))
 
-    def accounts(self) -> Accounts:
+    def pack_accounts(self, thorough: bool) -> bytes:
         """Collections are accounted in whole bytes, which take fewer bits to store."""
         is_rounded = np.repeat(
             self._tables.files["accounting"] != schema.BY_RECORD, np.diff(self._row_edges)
         )
         bits = self._accounts.bits
         bits[is_rounded] = np.diff((edges_of(bits[is_rounded]) + 4) // 8) * 8
-        return self._accounts
+        return self._accounts.pack(thorough=thorough)
 
-    def names(self, earlier: list[str]) -> list[str]:
+    def names(self, kept: Array) -> list[str]:
+        """`kept` has the names of the kept files' records."""
         names = np.empty(self.count, object)
+        names[self.placement.records_of(self.kept_files)] = kept
         for file in np.flatnonzero(self.placement.headerless).tolist():
             names[self.placement.record_edges[file]] = headerless_name(self._tables.names[file])
         for records, text in self._names:
             names[records] = decode_name(text).split("\n")[:-1]
-        return earlier + names[len(earlier) :].tolist()
+        return names.tolist()

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpcfcm.archive import schema
 from hpcfcm.archive.chunks import ChunkPacker, inflate
-from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
 from hpcfcm.archive.schema import CHUNK, RUN_LENGTHS, RUN_MODELS, Track
 from hpcfcm.archive.writer import TrackWriter, Writer
 from hpcfcm.archiving.encode.parts import Part
 from hpcfcm.archiving.gather.copying import Copy, share_out
+from hpcfcm.archiving.gather.kept import Kept, KeptTrack
 from hpcfcm.archiving.gather.records import GatheredRecords, Passage
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import NO_VALUE, ignore_progress
@@ -37,11 +37,16 @@ class GatheredTracks:
     """A passage's profile starts a new chunk, unless it goes on with the record before it."""
 
     def __init__(
-        self, records: GatheredRecords, bin_size: int, earlier: Reader | None, runner: Runner
+        self, records: GatheredRecords, bin_size: int, kept: Kept | None, runner: Runner
     ) -> None:
-        self._records, self._earlier = records, earlier
+        self._records = records
+        self._columns = {name: np.zeros(records.count, "<i8") for name in _COLUMNS}
+        self._kept: dict[Track, KeptTrack] = {}
+        self._kept_names = np.zeros(0, object)
         self._passages = passages = list(_chained(records.passages))
         self._profiles = schema.profile_tracks(bin_size)
+        if kept and kept.units:
+            self._keep(kept, bin_size)
         self._starts, self._end = [], self._copied_length(self._profiles[0])
         for passage in passages:
             into, end = _into(passage), self._end
@@ -56,6 +61,23 @@ class GatheredTracks:
         ]
         weights = [count * _BYTES_A_RUN for count in counts]
         self._runs = share_out(_pack_runs, tasks, weights, runner, ignore_progress)
+
+    def _keep(self, kept: Kept, bin_size: int) -> None:
+        old, rows = Records(kept.reader), kept.reader.placement.records_of(kept.files)
+        stays = np.zeros(kept.reader.record_count, bool)
+        stays[rows] = True
+        length, start, first, last = map(old.track_column, _COLUMNS)
+        spans = dict.fromkeys(self._profiles, np.column_stack((start, start - -length // bin_size)))
+        spans |= dict.fromkeys(_RUNS, np.column_stack((first, last)))
+        self._kept = {t: KeptTrack(kept.reader.store, t, own, stays) for t, own in spans.items()}
+        start, run = (
+            self._kept[self._profiles[0]].moved(start),
+            self._kept[RUN_LENGTHS].moved(first),
+        )
+        places = self._records.placement.records_of(self._records.kept_files)
+        for name, column in zip(_COLUMNS, (length, start, run, run + last - first), strict=True):
+            self._columns[name][places] = column[rows]
+        self._kept_names = np.array(old.stored_names(), object)[rows]
 
     def write(self, writer: Writer) -> list[Copy]:
         """Return the copies that are to fill the room left for the profile."""
@@ -73,7 +95,7 @@ class GatheredTracks:
         for part in {passage.part for passage in self._passages}:
             totals.update(part.facts.totals)
         for track, out in outs.items():
-            copied = self._earlier.store.total(track.path) if self._earlier else 0
+            copied = self._kept[track].total if self._kept else 0
             out.finish(totals[track.path] + copied)
         self._write_columns(writer)
         return copies
@@ -98,25 +120,18 @@ class GatheredTracks:
         return Copy(part, chapter, places)
 
     def _copied_length(self, track: Track) -> int:
-        return self._earlier.store.chunk_count(track) * CHUNK if self._earlier else 0
+        return self._kept[track].length if self._kept else 0
 
     def _open(self, writer: Writer, track: Track, length: int) -> TrackWriter:
         out = writer.track(track, length)
-        for index, chunk in enumerate(
-            self._earlier.store.packed_chunks(track) if self._earlier else ()
-        ):
+        for index, chunk in enumerate(self._kept[track].chunks() if self._kept else ()):
             out.put(index, chunk)
             writer.pause()
         return out
 
     def _write_columns(self, writer: Writer) -> None:
         """With these, h5py alone can find a record's tracks."""
-        columns = {name: np.zeros(self._records.count, "<i8") for name in _COLUMNS}
-        old_names = []
-        if self._earlier:
-            old_names = (old := Records(self._earlier)).stored_names()
-            for name, column in columns.items():
-                column[: len(old_names)] = old.track_column(name)
+        columns = self._columns
         for passage, start, run_start in zip(
             self._passages, self._starts, self._run_starts, strict=False
         ):
@@ -130,7 +145,7 @@ class GatheredTracks:
             columns["model_start"][firsts] = run_edges[:-1][known][is_first]
             columns["model_stop"][rows[is_last]] = run_edges[1:][known][is_last]
             np.add.at(columns["length"], rows, passage.lengths[known])
-        names = "".join(f"{name}\n" for name in self._records.names(old_names))
+        names = "".join(f"{name}\n" for name in self._records.names(self._kept_names))
         writer.column("records/names", np.frombuffer(encode_name(names), np.uint8))
         for name, column in columns.items():
             writer.column(f"records/{name}", column)

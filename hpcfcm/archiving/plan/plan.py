@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive import schema
+from hpcfcm.archive.tables import Derived, renumbered
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.listing import Origin
@@ -35,6 +36,7 @@ class PlannedFile(NamedTuple):
     given_name: str
     origin: Origin
     extents: Sequence[Extent]  # where its plain bytes are
+    folder: str = ""  # the name of the one that it came from
 
 
 class Job(NamedTuple):
@@ -47,11 +49,10 @@ class Job(NamedTuple):
     files: list[PlannedFile]  # of each segment
     by_sample: Array
     frame_edges: Array
-    extends: StoredUnit | None  # what `add` puts before the segments
+    parent: "Job | StoredUnit | None" = None  # planned too, or in the archive that is changed
 
     def total(self, column: str) -> int:
-        earlier = self.extends.total(column) if self.extends else 0
-        return earlier + int(self.segments[column].sum())
+        return int(self.segments[column].sum())
 
     @property
     def work(self) -> int:
@@ -61,26 +62,14 @@ class Job(NamedTuple):
     def weight(self) -> int:
         return weight_of(self.total("residues"), self.total("size"))
 
-    def stored_unit(self, first_file: int | None = None) -> StoredUnit:
+    def stored_unit(self) -> StoredUnit:
         """As it will be stored, but for its codec. Its digests come from the scan alone."""
         names, segments = [file.name for file in self.files], stored_columns(self.segments)
-        digests, old = frame_digests(self.segments, names, self.frame_edges), self.extends
-        if first_file is None:
-            first_file = int(old.segments["file"][-1]) + 1 if old else 0
-        segments["file"] += first_file
+        digests = frame_digests(self.segments, self.frame_edges)
         own = (segments, names, self.by_sample, self.frame_edges, digests)
-        unit = StoredUnit(Path(), self.unit, schema.FORMAT_VERSION, self.alphabet, None, *own)
-        if old is None:
-            return unit
-        return replace(
-            unit,
-            segments=np.concatenate((old.segments, segments)),
-            names=old.names + names,
-            by_sample=np.concatenate((old.by_sample, self.by_sample)),
-            frame_edges=np.concatenate(
-                (old.frame_edges[:-1], self.frame_edges + len(old.segments))
-            ),
-            digests=np.concatenate((old.digests, digests)),
+        parent = self.parent.stored_unit() if isinstance(self.parent, Job) else self.parent
+        return StoredUnit(
+            Path(), self.unit, schema.FORMAT_VERSION, self.alphabet, None, *own, parent=parent
         )
 
 
@@ -95,7 +84,10 @@ class Plan:
     signatures: dict[int, bytes]  # of some units
     skipped: list[str]  # why each input that --keep-going left out was refused
     left_out: int  # hidden files and indexes
-    extends: dict[int, StoredUnit] = field(default_factory=dict)
+    parents: dict[int, int] = field(default_factory=dict)  # by unit; a parent's number is lower
+    derived: dict[int, Derived] = field(default_factory=dict)  # by file
+    kept: Sequence[StoredUnit] = ()  # of an archive that is changed; they take the first numbers
+    joins: Sequence[int] = ()  # kept units that had better be planned again, with these files
     tasks: int = 1
     force: bool = False  # gather may replace an archive
 
@@ -110,33 +102,41 @@ class Plan:
         is_pan = options.codec.codec == "pan"
         frame_bytes = schema.MAX_FRAME_BYTES if is_pan else schema.MAX_SEGMENT_BYTES
         edges = np.flatnonzero(np.diff(self.segments["unit"], prepend=-1, append=-1))
+        units: dict[int, Job | StoredUnit] = dict(enumerate(self.kept))
         for first, last in pairwise(edges.tolist()):
             segments = self.segments[first:last]
             unit, rows = int(segments["unit"][0]), self.rows[segments["file"]]
             files = [self.files[file] for file in segments["file"].tolist()]
-            by_sample, extends = rows["accounting"] == schema.BY_SAMPLE, self.extends.get(unit)
+            by_sample, parent = rows["accounting"] == schema.BY_SAMPLE, self.parents.get(unit)
+            while parent is not None and parent not in units:  # all its files were left out
+                parent = self.parents.get(parent)
+            start = None if parent is None else units[parent]
             placeless = segments.copy()
             for name in _PLACE_IN_PLAN:
                 placeless[name] = 0
             names = encode_name("\0".join(file.name for file in files))
-            identity = [
-                settings,
-                names,
-                *(a.tobytes() for a in (rows["kind"], by_sample, placeless)),
-            ]
+            identity = [settings, names, by_sample.tobytes(), placeless.tobytes(), _identity(start)]
             key = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in identity))
-            if extends:
-                key.update(extends.digests.tobytes())
-            alphabet, frames = schema.KINDS[rows["kind"][0]], frame_edges(segments, frame_bytes)
-            yield Job(key.hexdigest(), unit, alphabet, segments, files, by_sample, frames, extends)
+            alphabet, frames = schema.KINDS[segments["kind"][0]], frame_edges(segments, frame_bytes)
+            job = Job(key.hexdigest(), unit, alphabet, segments, files, by_sample, frames, start)
+            units[unit] = job
+            yield job
 
     def without(self, files: Collection[int]) -> Self:
         kept = np.ones(len(self.files), bool)
         kept[list(files)] = False
+        assert not self.dependents(files), "a file is left out with its sources"
         segments = self.segments[kept[self.segments["file"]]]
-        segments["file"] = kept.cumsum()[segments["file"]] - 1
+        numbers = kept.cumsum() - 1
+        segments["file"] = numbers[segments["file"]]
+        derived = renumbered({f: own for f, own in self.derived.items() if kept[f]}, numbers)
         listed = [file for file, is_kept in zip(self.files, kept, strict=True) if is_kept]
-        return replace(self, files=listed, rows=self.rows[kept], segments=segments)
+        return replace(self, files=listed, rows=self.rows[kept], segments=segments, derived=derived)
+
+    def dependents(self, files: Collection[int]) -> list[int]:
+        """The other files that are rebuilt from any of these."""
+        others = ((file, own) for file, own in self.derived.items() if file not in files)
+        return [file for file, own in others if any(source in files for source in own.sources)]
 
     def check_unchanged(self) -> None:
         for origin in dict.fromkeys(file.origin for file in self.files):
@@ -147,11 +147,22 @@ class Plan:
             "version": VERSION,
             "options": asdict(self.options),
             "signatures": [(unit, data.hex()) for unit, data in self.signatures.items()],
+            "parents": list(self.parents.items()),
+            "derived": [
+                (file, form, size, digest.hex(), sources)
+                for file, (form, size, digest, sources) in self.derived.items()
+            ],
             **{name: base64.b64encode(getattr(self, name).tobytes()).decode() for name in _ARRAYS},
         }
         body = json.dumps(saved)
         with new_file(workspace.plan, force=True, via=workspace.spool) as partial:
             partial.write_text(f"{_PREFIX % _digest(body.encode())}{body}}}")
+
+
+def _identity(unit: Job | StoredUnit | None) -> bytes:
+    if isinstance(unit, StoredUnit):
+        return repr((unit.codec, unit.stream.crc32)).encode() + unit.digests.tobytes()
+    return unit.key.encode() if unit else b""
 
 
 _PREFIX = '{"sha256": "%s", "plan": '
@@ -171,9 +182,16 @@ def load_plan(workspace: Workspace) -> Plan:
         )
     saved["options"] = Options.from_json(saved["options"])
     saved["signatures"] = {unit: bytes.fromhex(data) for unit, data in saved["signatures"]}
+    saved["parents"] = dict(saved["parents"])
+    saved["derived"] = {
+        file: Derived(form, size, bytes.fromhex(digest), tuple(sources))
+        for file, form, size, digest, sources in saved["derived"]
+    }
     saved["files"] = [
-        PlannedFile(name, given, Origin(path, tuple(stamp)), [Extent(*row) for row in extents])
-        for name, given, (path, stamp), extents in saved["files"]
+        PlannedFile(
+            name, given, Origin(path, tuple(stamp)), [Extent(*row) for row in extents], folder
+        )
+        for name, given, (path, stamp), extents, folder in saved["files"]
     ]
     for name, row in _ARRAYS.items():
         saved[name] = np.frombuffer(bytearray(base64.b64decode(saved[name])), row)

@@ -35,10 +35,12 @@ _MEMORY_A_POOL_BASE = 8  # bytes: both strands, their forks and index, and `mix`
 
 
 class Relative(NamedTuple):
-    """A group in an archive, which new samples may join."""
+    """A unit that stays in an archive that is changed. New samples may become its children."""
 
     unit: StoredUnit
-    signature: bytes
+    signature: bytes  # empty unless it is a group of `pan`
+    has_children: bool
+    may_join: bool  # whether it may be planned again, together with the new samples
 
 
 def make_plan(
@@ -61,21 +63,25 @@ def plan_units(
     rows = np.array(list(map(_file_row, found.inputs, found.opened)), schema.FILE)
     sequences = np.flatnonzero(rows["kind"] != schema.COMPANION).tolist()
     signatures: dict[int, bytes] = {}
-    extends: dict[int, StoredUnit] = {}
+    joins: list[int] = []
+    cuts.new_units(len(relatives))
+    hosts = [unit for unit, own in enumerate(relatives) if own.signature and own.may_join]
     if options.group_size and sequences:
         cuts.check_room(int(blocks["positions"].sum()) // options.group_size)
-        grouping = _group(found.scans, sequences, plains, starts, options, relatives)
-        cuts.new_units(len(grouping.joins))
+        grouping = _group(
+            found.scans, sequences, plains, starts, options, [relatives[h] for h in hosts]
+        )
+        first = cuts.new_units(len(grouping.joins))
         for file, offset, group in grouping.cuts.tolist():
-            cuts.add(sequences[file], offset, group)
+            cuts.add(sequences[file], offset, first + group)
         accounting = np.where(grouping.by_record, schema.BY_SAMPLE, schema.AS_WHOLE)
         is_dna = rows["kind"][sequences] == schema.KINDS.index(DNA)
         rows["accounting"][sequences] = np.where(is_dna, accounting, schema.BY_RECORD)
-        signatures = dict(enumerate(grouping.signatures))
-        extends = {g: relatives[old].unit for g, old in enumerate(grouping.joins) if old >= 0}
+        signatures = dict(enumerate(grouping.signatures, first))
+        joins = [hosts[old] for old in grouping.joins if old >= 0]
     else:
         cut_sequences(cuts, sequences, plains, starts, options)
-    cut_companions(cuts, blocks[rows["kind"][blocks["file"]] == schema.COMPANION], names)
+    cut_companions(cuts, blocks[blocks["kind"] == schema.COMPANION], names)
     folders = kept_folders(found.folders, names)
     return Plan(
         options=options,
@@ -90,7 +96,8 @@ def plan_units(
         signatures=signatures,
         skipped=found.skipped,
         left_out=found.left_out,
-        extends=extends,
+        kept=[relative.unit for relative in relatives],
+        joins=joins,
     )
 
 
@@ -102,6 +109,7 @@ def _file_row(found: Input, opened: Opened) -> tuple[int, ...]:
         schema.ENCODINGS.index(form.encoding),
         schema.COMPRESSIONS.index(form.compression),
         schema.BY_RECORD if alphabet else schema.AS_WHOLE,
+        False,
     )
 
 
@@ -124,5 +132,5 @@ def _group(
     ]
     pool = min(options.unit_size, options.codec.memory // _MEMORY_A_POOL_BASE)
     bounds = Bounds(pool, options.group_size or pool, _MAX_GROUP_RECORDS)
-    earlier = [Earlier(u.total("positions"), u.total("headers"), own) for u, own in relatives]
+    earlier = [Earlier(u.total("positions"), u.total("headers"), own) for u, own, *_ in relatives]
     return group_files(sketched, bounds, earlier)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.alphabet import Alphabet
-from hpcfcm.archive.schema import MAX_SEGMENT_BYTES
+from hpcfcm.archive.schema import KINDS, MAX_SEGMENT_BYTES
 from hpcfcm.archiving.scan.listing import Origin
 from hpcfcm.archiving.scan.segments import PLANNED, Counts, is_as_scanned, planned_row
 from hpcfcm.arrays import Array, Bytes
@@ -55,7 +55,8 @@ def scan_segment(
     lead = tail = positions
     if len(headers):
         lead, tail = headers[0, POSITIONS], positions - headers[-1, POSITIONS]
-    counts = Counts(positions, residues, len(headers), lead, tail, title, state, end_state)
+    kind = KINDS.index(alphabet)
+    counts = Counts(kind, positions, residues, len(headers), lead, tail, title, state, end_state)
     return counts, scanned.texts, headers[:, (START, POSITIONS, RESIDUES)]
 
 

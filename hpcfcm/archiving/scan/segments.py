@@ -31,8 +31,9 @@ PLANNED = np.dtype(
 
 
 class Counts(NamedTuple):
-    """What scanning a segment finds: PLANNED's columns from `positions` to `end_state`."""
+    """What scanning a segment finds: PLANNED's columns from `kind` to `end_state`."""
 
+    kind: int = schema.COMPANION
     positions: int = 0
     residues: int = 0
     headers: int = 0
@@ -78,10 +79,10 @@ def frame_edges(segments: Array, most_bytes: int) -> Array:
     return np.array(edges)
 
 
-def frame_digests(segments: Array, names: list[str], edges: Array) -> Array:
+def frame_digests(segments: Array, edges: Array) -> Array:
     offsets, digests = segments["offset"].tolist(), segments["digest"].tolist()
     joined = b"".join(
-        frame_digest(names[first:last], offsets[first:last], digests[first:last])
+        frame_digest(offsets[first:last], digests[first:last])
         for first, last in pairwise(edges.tolist())
     )
     return np.frombuffer(joined, np.uint8).reshape(-1, schema.DIGEST_BYTES)
