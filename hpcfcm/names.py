@@ -9,7 +9,7 @@ from hpcfcm.text import encode_name
 
 _MAX_COMPONENT_BYTES, _MAX_PATH_BYTES = 255, 3800  # leaves the folder some of PATH_MAX
 NAMES_SHOWN = 5
-_COMPRESSED = re.compile(r"(?<=[^/])\.(gz|bgz|bgzf|gzip|bz2|xz|zst|zstd)$", re.IGNORECASE)
+_COMPRESSED = re.compile(r"(?<=[^/])(\.(gz|bgz|bgzf|gzip|bz2|xz|zst|zstd))+$", re.IGNORECASE)
 
 
 def without_compression_suffix(name: str) -> str:

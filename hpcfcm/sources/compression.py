@@ -4,12 +4,16 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from hpcfcm.errors import InputError
 from hpcfcm.sources import decoders
+from hpcfcm.sources.spooling import ALLOWANCE_BYTES, MAX_EXPANSION_WITH_LONG_MEMORY
 
+MAX_LAYERS = 3  # a server or a script may compress what is compressed already
+_REWIND_BYTES = 1 << 20  # more than a decoder reads ahead
 # Whole files that stop inside their magic number, and might otherwise pass for bare sequence.
 _CUT_MAGIC = {
     "gzip": rb"\x1f",
@@ -32,7 +36,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def decompressed(raw: BinaryIO, shown: str) -> AbstractContextManager[BinaryIO]:
-    """The bytes inside a seekable stream, which is left open.
+    """The bytes inside all layers of a seekable stream, which is left open.
 
     Reading raises InputError, naming the file as `shown`, at the first sign of damage.
     What was read is known to be right only once the end has been reached.
@@ -42,7 +46,13 @@ def decompressed(raw: BinaryIO, shown: str) -> AbstractContextManager[BinaryIO]:
     raw.seek(0)
     if not kind:
         return nullcontext(raw)
-    return io.BufferedReader(_DecodedReader(kind, raw, shown))
+    return io.BufferedReader(_DecodedReader(_through_layers(kind, raw, shown)))
+
+
+def is_nested(stream: BinaryIO) -> bool:
+    """Whether what `decompressed` gave, and has been read from, lay under several layers."""
+    reader = getattr(stream, "raw", None)
+    return isinstance(reader, _DecodedReader) and reader.layers > 1
 
 
 @contextmanager
@@ -69,10 +79,75 @@ def refusal(fault: decoders.Fault, kind: str, file_bytes: int, shown: str) -> In
     return InputError(f"{shown}: the {kind} data is truncated or damaged; {remedy}")
 
 
+def _through_layers(kind: str, raw: BinaryIO, shown: str) -> Iterator[tuple[int, bytes]]:
+    """Each chunk of the innermost bytes, with the number of layers around it."""
+    chunks = _layer(kind, raw, shown)
+    for layers in range(1, MAX_LAYERS + 1):
+        head = b""
+        while len(head) < decoders.MAGIC_BYTES and (chunk := next(chunks, b"")):
+            head += chunk
+        chunks = chain([head], chunks)
+        if not (inner := compression_of(head)):
+            yield from ((layers, chunk) for chunk in chunks)
+            return
+        chunks = _limited(_layer(inner, cast(BinaryIO, _Rewindable(chunks)), shown), raw, shown)
+    raise InputError(f"{shown}: is compressed more than {MAX_LAYERS} times over; unpack it first")
+
+
+def _layer(kind: str, raw: BinaryIO, shown: str) -> Iterator[bytes]:
+    try:
+        yield from filter(None, decoders.decode(kind, raw))
+    except decoders.Fault as fault:
+        raise refusal(fault, kind, raw.seek(0, io.SEEK_END), shown) from None
+
+
+def _limited(chunks: Iterator[bytes], outermost: BinaryIO, shown: str) -> Iterator[bytes]:
+    """Layers multiply what a few bytes can expand to."""
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        if size > ALLOWANCE_BYTES + MAX_EXPANSION_WITH_LONG_MEMORY * outermost.tell():
+            raise InputError(
+                f"{shown}: expands to more than {ALLOWANCE_BYTES >> 30} GiB plus "
+                f"{MAX_EXPANSION_WITH_LONG_MEMORY:,} times its size; if you trust it, unpack it"
+            )
+        yield chunk
+
+
+class _Rewindable:
+    """Chunks as a file, in which a decoder can step back over what it has read ahead."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._held = chunks, bytearray()
+        self._start = self._position = 0  # `_held` begins at `_start`
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END:
+            return self._start + len(self._held) + sum(map(len, self._chunks))
+        self._position = offset + (self._position if whence == io.SEEK_CUR else 0)
+        if self._position < self._start:
+            raise decoders.Damaged
+        return self._position
+
+    def read(self, size: int) -> bytes:
+        held = self._held
+        while self._start + len(held) < self._position + size and (more := next(self._chunks, b"")):
+            stale = min(max(self._position - self._start - _REWIND_BYTES, 0), len(held))
+            del held[:stale]
+            self._start += stale
+            held += more
+        at = self._position - self._start
+        data = bytes(held[at : at + size])
+        self._position += len(data)
+        return data
+
+
 class _DecodedReader(io.RawIOBase):
-    def __init__(self, kind: str, raw: BinaryIO, shown: str) -> None:
-        self._kind, self._raw, self._shown = kind, raw, shown
-        self._chunks = filter(None, decoders.decode(kind, raw))
+    def __init__(self, chunks: Iterator[tuple[int, bytes]]) -> None:
+        self._chunks, self.layers = chunks, 1
         self._pending = memoryview(b"")
         self._error: Exception | None = None
 
@@ -89,10 +164,8 @@ class _DecodedReader(io.RawIOBase):
         # The error is kept, since a generator that has failed looks like one that has ended.
         if not self._error:
             try:
-                return next(self._chunks, b"")
-            except decoders.Fault as fault:
-                file_bytes = self._raw.seek(0, io.SEEK_END)
-                self._error = refusal(fault, self._kind, file_bytes, self._shown)
+                self.layers, chunk = next(self._chunks, (self.layers, b""))
+                return chunk
             except Exception as error:
                 self._error = error
         raise self._error

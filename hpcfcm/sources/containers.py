@@ -16,14 +16,15 @@ from hpcfcm.sources.tar import TarReader
 
 __all__ = ["Member", "container_kind", "unpack"]
 
-_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # a member, or the end of an empty file
+# A member, the end of an empty file, or either mark of a file that was to be split if need be.
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08", b"PK00PK")
 _READ_BYTES = 1 << 18
 
 
 def container_kind(path: Path, shown: str) -> str | None:
     """Return "tar", "zip" or None, which is also the answer for a file too damaged to tell."""
     with path.open("rb") as raw:
-        if raw.read(4) in _ZIP_STARTS:
+        if raw.read(MAGIC_BYTES).startswith(_ZIP_STARTS):
             return "zip"
         try:
             with decompressed(raw, shown) as stream:
@@ -51,7 +52,7 @@ def unpack(path: Path, shown: str, spool: BinaryIO, advance: Advance) -> list[Me
             ZipReader(raw, shown, limited, tree).read()
         else:
             with decompressed(raw, shown) as stream:
-                TarReader(stream, shown, limited, tree).read()
+                TarReader(stream, shown, limited, tree).read(was_compressed=stream is not raw)
     spool.flush()
     return tree.members()
 

@@ -29,6 +29,7 @@ _CHUNK_BYTES = 1 << 18
 _ZSTD_FEED_BYTES = 2048  # zstd expands at most 32,768 times, so this bounds memory at 64 MB
 _ZSTD_WINDOW = 1 << 31  # what `zstd --long=31` needs
 _XZ_PADDING_STEP = 4
+_TAR_BLOCK = 512
 
 _GZIP_START = b"\x1f\x8b\x08"
 _HAS_HEADER_CRC, _HAS_EXTRA, _HAS_NAME, _HAS_COMMENT, _RESERVED_FLAGS = 2, 4, 8, 16, 0xE0
@@ -73,7 +74,7 @@ def decode(kind: str, raw: BinaryIO) -> Iterator[bytes]:
         if following.startswith(b"\0"):
             zeros = _skip_zeros(raw)
             following = peek(raw, MAGIC_BYTES)
-            if not _is_padding(kind, zeros, at_end=not following):
+            if not _is_padding(kind, zeros, raw.tell(), at_end=not following):
                 raise TrailingBytes(end)
         if not following:
             break
@@ -185,11 +186,12 @@ _STREAM_DECODERS: dict[str, Any] = {
 }
 
 
-def _is_padding(kind: str, zeros: int, *, at_end: bool) -> bool:
+def _is_padding(kind: str, zeros: int, offset: int, *, at_end: bool) -> bool:
     """Tapes and tar pad the end. Only xz allows zeros between streams: elsewhere, one was lost."""
     if kind == "xz":
         return zeros % _XZ_PADDING_STEP == 0
-    return at_end and kind != "zstd"
+    # zstd may have no checksum to show that zeros stand in for its end, so it must fill a block.
+    return at_end and (kind != "zstd" or offset % _TAR_BLOCK == 0)
 
 
 def _skip_zeros(raw: BinaryIO) -> int:

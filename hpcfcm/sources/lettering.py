@@ -10,7 +10,7 @@ _SEQUENCE_SIGNS = _LETTERS + b"*-."
 _NUCLEOTIDES = b"ACGTUNacgtun"
 _RARE_IN_PROTEIN = b"BJOUZbjouz"  # an eighth of English
 _LONGER_THAN_ANY_WORD = re.compile(rb"[A-Za-z]{25,}+")
-_FIELD_MARK = re.compile(rb'(?<=\S)\t++(?=\S)|[,"={}<>|]')
+_FIELD_MARK = re.compile(rb'(?<=\S)\t++(?=\S)|[,"={}<>|]|(?<=\w);(?=\w)|[A-Za-z_]\d++ ++(?=\S)')
 _BLOCK_LETTERS = 10  # databases print sequence in blocks of ten
 _MIN_PEPTIDE_LETTERS = 8  # without a header, anything shorter is more likely a word
 _MOST, _NEARLY_ALL, _HARDLY_ANY = 0.75, 0.9, 0.02
@@ -31,13 +31,24 @@ def reads_as_sequence(lines: bytes, *, under_header: bool) -> bool:
     return _is_short_protein(lines, letters, under_header)
 
 
+def is_one_word(lines: bytes) -> bool:
+    """Letters and gaps alone, on one line or wrapped evenly, however few or odd they are."""
+    words = lines.split()
+    return (
+        len(words) == _count_filled(lines)
+        and len(set(map(len, words[:-1]))) <= 1
+        and not b"".join(words).translate(None, _LETTERS + b"*-")
+    )
+
+
 def share(text: bytes, members: bytes) -> float:
     return 1 - len(text.translate(None, members)) / len(text) if text else 0.0
 
 
 def _has_fields(lines: bytes) -> bool:
     """A table or JSON has a separator on every line, even if its values are sequence."""
-    return len(_FIELD_MARK.findall(lines)) >= _NEARLY_ALL * _count_filled(lines)
+    marked = sum(1 for line in lines.splitlines() if _FIELD_MARK.search(line))
+    return marked >= _NEARLY_ALL * _count_filled(lines)
 
 
 def _is_short_protein(lines: bytes, letters: bytes, under_header: bool) -> bool:

@@ -6,12 +6,13 @@ import string
 from hpcfcm.alphabet import DNA, PROTEIN, Alphabet
 from hpcfcm.errors import InputError
 from hpcfcm.names import without_compression_suffix
-from hpcfcm.sources.lettering import reads_as_sequence, share
+from hpcfcm.sources.lettering import is_one_word, reads_as_sequence, share
 
 HEAD_BYTES = 1 << 20
 _MAX_TITLE_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 15
 _GLANCE_BYTES = 1 << 9
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _UNTELLING = b"Xx*-.0123456789"
 _BLANK = rb"[^!-~\r\n]"
 _FIRST_HEADER = re.compile(rb"(?:\A|[\r\n])" + _BLANK + rb"*+>")
@@ -24,8 +25,19 @@ _OTHER_FORMATS = {
     "is GenBank": (rb"LOCUS {2}|GB\w+\.SEQ {2}", "any2fasta"),
     "is EMBL": (rb"ID {3}\S", "any2fasta"),
     "is GFF": (rb"##gff-version", "any2fasta"),
+    "is GFA": (rb"(#.*\n)*+[HS]\t[!-~]+[\t\r\n]", "gfatools gfa2fa"),
     "is 2bit": (rb"\x43\x27\x41\x1a|\x1a\x41\x27\x43", "twoBitToFa"),
     "is BAM or CRAM": (rb"BAM\x01|CRAM[\x01-\x04]", "samtools fasta"),
+}
+_OTHER_PACKINGS = {
+    "is a tar file": rb"(?s)(?=.{0,256}\0).{257}ustar",
+    "is a zip file": rb"PK\x03\x04",
+    "is a 7z file": rb"7z\xbc\xaf\x27\x1c",
+    "is a RAR file": rb"Rar!\x1a\x07",
+    "is compressed with lz4": rb"\x04\x22\x4d\x18",
+    "is compressed with lzip": rb"LZIP\x01",
+    "is compressed with lzma": rb"\x5d\0\0",
+    "is compressed with `compress`": rb"\x1f\x9d",
 }
 _FASTA_NAME = re.compile(r"\.(fa|fasta|fna|faa|ffn|frn|fas|fsa|fsa_nt|fsa_aa|mfa|mpfa|afa)\Z", re.I)
 _DOCUMENT_NAME = re.compile(
@@ -62,13 +74,14 @@ def wide_encoding(head: bytes) -> str | None:
 
 def check_magic(head: bytes, shown: str) -> None:
     """Refuse the formats that their first bytes give away."""
-    start = head.removeprefix(b"\xef\xbb\xbf").lstrip()
+    start = head.removeprefix(_BYTE_ORDER_MARK).lstrip()
     if not start.startswith(b">"):
         for verdict, (pattern, converter) in _OTHER_FORMATS.items():
             if re.match(pattern, start):
                 raise InputError(f"{shown}: {verdict}, not FASTA; convert it with `{converter}`")
-    if head[257:262] == b"ustar" and b"\0" in head[:257]:
-        raise InputError(f"{shown}: is a tar file, not FASTA; unpack it and give the folder")
+    for verdict, pattern in _OTHER_PACKINGS.items():
+        if re.match(pattern, head):
+            raise InputError(f"{shown}: {verdict}, not FASTA; unpack it and give what it holds")
 
 
 def check_format(head: bytes, shown: str) -> None:
@@ -80,9 +93,18 @@ def check_format(head: bytes, shown: str) -> None:
     preamble = head[: header.start() if header else _SAMPLE_BYTES]
     if share(preamble, _CONTROL) > _MAX_CONTROL_SHARE:
         raise InputError(f"{shown}: is a binary file, not FASTA; give FASTA or bare sequence")
-    bare = b"" if title_bytes(head) else _sequence_bytes(preamble)
-    if bare and share(bare, _LETTERS + b"*-") < _MIN_BARE_LETTER_SHARE:
+    if title_bytes(head) or not (bare := _sequence_bytes(preamble)):
+        return
+    if share(bare, _LETTERS + b"*-") < _MIN_BARE_LETTER_SHARE or not (header or _is_bare(head)):
         raise InputError(f"{shown}: has no '>' header and is not bare sequence; give FASTA")
+
+
+def _is_bare(head: bytes) -> bool:
+    """Tables, graphs and prose are mostly letters too."""
+    if _HOLDS_SEQUENCE.match(head):
+        return False
+    lines = _telling_sample(head.removeprefix(_BYTE_ORDER_MARK))
+    return is_one_word(lines) or reads_as_sequence(lines, under_header=False)
 
 
 def promises_fasta(name: str) -> bool:

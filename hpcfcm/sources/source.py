@@ -14,7 +14,7 @@ from hpcfcm.alphabet import Alphabet
 from hpcfcm.errors import InputError
 from hpcfcm.files import new_file
 from hpcfcm.sources import sniff
-from hpcfcm.sources.compression import compression_of, decompressed, open_decompressed
+from hpcfcm.sources.compression import compression_of, decompressed, is_nested, open_decompressed
 from hpcfcm.sources.extents import ExtentWriter
 
 STDIN = "-"
@@ -30,10 +30,16 @@ class Form(NamedTuple):
     encoding: str | None = None  # UTF-16 is held as UTF-8, and written back as it was
     title_bytes: int = 0
     alphabet: Alphabet | None = None
+    is_nested: bool = False  # more layers of compression lie under `compression`
 
     @property
     def is_plain(self) -> bool:
         return not (self.compression or self.encoding)
+
+    @property
+    def is_gzip(self) -> bool:
+        """Whether unpacking it once as gzip gives the very bytes to store."""
+        return self.compression == "gzip" and not (self.encoding or self.is_nested)
 
 
 class Source(NamedTuple):
@@ -62,7 +68,8 @@ def examined(
         if is_sequence:
             sniff.check_format(head, shown)
             title, alphabet = sniff.title_bytes(head), sniff.guess_alphabet(head)
-            yield Form(True, compression, encoding, title, alphabet), chain([head], chunks)
+            form = Form(True, compression, encoding, title, alphabet, is_nested(stream))
+            yield form, chain([head], chunks)
         else:
             raw.seek(0)
             yield Form(), _chunks(raw)

@@ -1,7 +1,8 @@
 """Reading a tar file from start to end, with every byte accounted for."""
 
+import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from hpcfcm.errors import InputError
 from hpcfcm.sources.members import MemberTree
@@ -16,26 +17,39 @@ _FOLDER_WITH_LISTING = b"D"
 _NOTES = (b"g", b"V")  # about the whole file, such as git's commit or a tape's label
 _END_BYTES = 2 * BLOCK
 _USUAL_RECORD_BYTES = 20 * BLOCK  # tar pads the file to a multiple of this
+_OTHER_RECORD_BLOCKS = (*(1 << n for n in range(5, 15)), 40, 50, 100, 126, 200, 500, 1000, 2000)
+_TEXT = re.compile(rb"[^\0-\x08\n]*+\n[^\0-\x08]*+\0*+")
+# After a magic number, each member's name and offset, and then the tar file's size.
+_PIXZ_INDEX = re.compile(rb"\xa6L2\.\xd6\x14\xae\xdb(?:[^\0]++\0.{8})*+\0.{8}\0*+", re.DOTALL)
 _ZERO_FILL = bytes(16)  # more than ends any compressed file or UTF-16 text
 
 
 class TarReader:
     def __init__(self, stream: BinaryIO, shown: str, spool: Spool, tree: MemberTree) -> None:
-        self._stream, self._shown, self._spool, self._tree = stream, shown, spool, tree
-        self._last_name, self._last_bytes = "", b""
+        self._stream = cast(BinaryIO, counted := _Counted(stream))
+        self._counted, self._shown, self._spool, self._tree = counted, shown, spool, tree
+        self._last_name, self._first_bytes, self._last_bytes = "", b"", b""
 
-    def read(self) -> None:
+    def read(self, *, was_compressed: bool) -> None:
+        header_bytes = BLOCK
         try:
             while header := read_header(self._stream):
+                header_bytes += header.own_bytes
                 self._spool.count_bytes(header.own_bytes)
                 self._read_member(header)
         except (EOFError, ValueError) as error:
             raise damaged(self._shown, "tar") from error
-        self._read_end()
+        start = self._counted.size - BLOCK
+        zeros = self._read_end(header_bytes)
+        if self._last_bytes.endswith(_ZERO_FILL) and self._is_cut(start, zeros, was_compressed):
+            raise InputError(
+                f"{self._shown}: holds only zeros from inside {self._last_name!r} on, so it may "
+                f"be truncated; fetch the file again or, {WAY_ROUND}"
+            )
 
     def _read_member(self, header: Header) -> None:
         name, kind, tree = header.name, header.type, self._tree
-        self._last_name, self._last_bytes = name, b""
+        self._last_name, self._first_bytes, self._last_bytes = name, b"", b""
         if kind == _FOLDER or (kind in _FILES and name.endswith("/") and not header.size):
             tree.add_folder(name, header.mtime_ns, header.mode)
         elif kind in _FILES:
@@ -59,6 +73,7 @@ class TarReader:
 
     def _stored(self, header: Header) -> Iterator[bytes]:
         for chunk in read_chunks(self._stream, header.stored_bytes):
+            self._first_bytes = self._first_bytes or chunk[:BLOCK]
             self._last_bytes = self._last_bytes[-len(_ZERO_FILL) :] + chunk[-len(_ZERO_FILL) :]
             yield chunk
         self._skip_padding(header.stored_bytes)
@@ -86,25 +101,54 @@ class TarReader:
     def _skip_padding(self, size: int) -> None:
         self._stream.read(-size % BLOCK)  # if this is cut, so is the next header
 
-    def _read_end(self) -> None:
-        """Two blocks of zeros, of which one has been read, and then nothing but zeros."""
-        zeros = BLOCK
-        while chunk := self._stream.read(COPY_BYTES):
-            if chunk.count(0) < len(chunk):
-                raise InputError(
-                    f"{self._shown}: data follows the tar file's end marker, so it is damaged or "
-                    "joined to another; if joined, unpack it with `tar -xif` and give the folder"
-                )
+    def _read_end(self, header_bytes: int) -> int:
+        """Count the zeros: two blocks, of which one has been read, and padding.
+
+        Only pixz's index may follow them, and that is smaller than the headers.
+        """
+        zeros, rest = BLOCK, b""
+        while not rest and (chunk := self._stream.read(COPY_BYTES)):
             self._spool.count_bytes(len(chunk))
-            zeros += len(chunk)
+            rest = chunk.lstrip(b"\0")
+            zeros += len(chunk) - len(rest)
+        if rest and (
+            not _PIXZ_INDEX.fullmatch(rest + self._stream.read(header_bytes))
+            or self._stream.read(1)
+        ):
+            raise InputError(
+                f"{self._shown}: data follows the tar file's end marker, so it is damaged or "
+                "joined to another; if joined, unpack it with `tar -xif` and give the folder"
+            )
         if zeros < _END_BYTES:
             raise damaged(self._shown, "tar")
-        # Tar has no checksum of the data, so a download that stopped in a preallocated file
-        # shows only as zeros where none belong.
-        is_overlong = zeros >= _END_BYTES + _USUAL_RECORD_BYTES
-        is_suspect = is_overlong or promises_fasta(self._last_name)
-        if is_suspect and self._last_bytes.endswith(_ZERO_FILL):
-            raise InputError(
-                f"{self._shown}: holds only zeros from inside {self._last_name!r} on, so it may "
-                f"be truncated; fetch the file again or, {WAY_ROUND}"
-            )
+        return zeros
+
+    def _is_cut(self, start: int, zeros: int, was_compressed: bool) -> bool:
+        """Judge a last member that ends in zeros, after which more start at `start`.
+
+        Tar has no checksum of the data, so a download that stopped in a preallocated file
+        shows only as zeros where none belong: in text, or more than pad a record.
+        """
+        if promises_fasta(self._last_name):
+            return True
+        size, padding = start + zeros, zeros - _END_BYTES
+        if was_compressed or padding < _USUAL_RECORD_BYTES:
+            return False
+        if _TEXT.fullmatch(self._first_bytes):
+            return True
+        if size % _USUAL_RECORD_BYTES == 0 and padding < 2 * _USUAL_RECORD_BYTES:
+            return False  # as `tar --concatenate` leaves it
+        records = (blocks * BLOCK for blocks in _OTHER_RECORD_BLOCKS)
+        return not any(size % record == 0 and padding < record for record in records)
+
+
+class _Counted:
+    """Unpacked bytes cannot tell where they are."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._read, self.size = stream.read, 0
+
+    def read(self, size: int) -> bytes:
+        data = self._read(size)
+        self.size += len(data)
+        return data

@@ -1,6 +1,5 @@
 """Tar and zip files give the folder that they were made of, or a refusal."""
 
-import io
 import os
 import random
 import shutil
@@ -13,60 +12,15 @@ import pytest
 
 from hpcfcm.errors import InputError
 from hpcfcm.sources import spooling
-from hpcfcm.sources.containers import container_kind, unpack
+from hpcfcm.sources.containers import container_kind
 from support.compressed import BGZF_END, STREAMS
+from support.containers import entry, link, tar_of, unpacked, zip_entry, zip_of
 from support.genomes import fasta, letters, write
 
 A, B = fasta({"a": letters(2000, 1)}), fasta({"b": letters(900, 2)})
 LONG = "deep/" * 30 + "n" * 120 + ".fa"
 FILES = {"a.fa": A, "sub/b é.fa": B, "sub/empty": b"", LONG: A + B}
 MTIME = 1_600_000_001
-
-
-def entry(name, kind=tarfile.REGTYPE, target="", **fields):
-    info = tarfile.TarInfo(name)
-    info.type, info.linkname = kind, target
-    for key, value in fields.items():
-        setattr(info, key, value)
-    return info
-
-
-def link(name, target):
-    return entry(name, tarfile.SYMTYPE, target)
-
-
-def tar_of(*entries, **options):
-    with tarfile.open(fileobj=(out := io.BytesIO()), mode="w", **options) as tar:
-        for item in entries:
-            if isinstance(item, tuple):
-                tar.addfile(entry(item[0], size=len(item[1])), io.BytesIO(item[1]))
-            else:
-                tar.addfile(item)
-    return out.getvalue()
-
-
-def zip_of(*entries, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(out := io.BytesIO(), "w", method) as file:
-        for name, data in entries:
-            file.writestr(name, data)
-    return out.getvalue()
-
-
-def zip_entry(name, mode=0, system=3):
-    info = zipfile.ZipInfo(name)
-    info.external_attr, info.create_system = mode << 16, system
-    return info
-
-
-def unpacked(folder, data):
-    """Return the files' bytes and all members, both by name."""
-    path, spool, steps = write(folder / "box", data), io.BytesIO(b"earlier"), []
-    members = unpack(path, "box", spool, steps.append)
-    assert sum(steps) <= len(data)
-    spooled = spool.getvalue()
-    assert spooled.startswith(b"earlier") and len({m.name for m in members}) == len(members)
-    files = {m.name: spooled[m.offset : m.offset + m.size] for m in members if not m.is_folder}
-    return files, {member.name: member for member in members}
 
 
 @pytest.mark.parametrize("kind", STREAMS)

@@ -6,7 +6,8 @@ import random
 import pytest
 
 from hpcfcm.alphabet import DNA, PROTEIN
-from hpcfcm.sources.sniff import guess_alphabet, is_sequence_file, promises_fasta
+from hpcfcm.errors import InputError
+from hpcfcm.sources.sniff import check_format, guess_alphabet, is_sequence_file, promises_fasta
 from support.genomes import AMINO_ACIDS, fasta, letters
 
 BASES, RESIDUES = letters(3000, 1), letters(400, 2, AMINO_ACIDS)
@@ -53,6 +54,10 @@ COMPANIONS = {
     "a.json": b'{\n "sequence": "%s"\n}\n' % BASES,
     "a.csv": b"name,sequence\na,%s\nb,%s\n" % (BASES, BASES),
     "a.tsv": b"a\t%s\nb\t%s\n" % (BASES, BASES),
+    "genes.tsv": b"gene\tkind\tproduct\n" + b"g\tCDS\thypothetical protein\n" * 200,
+    "primers.txt": b"p1 %s\np2 %s\n" % (BASES[:40], BASES[40:80]),
+    "european.csv": b"name;sequence\na;%s\n" % BASES,
+    "b.gfa": b"# a graph\nS\t1\t%s\n" % (BASES * 20),
     "a.xml": b"<sequence>%s</sequence>\n" % BASES,
     "a.gfa": b"H\tVN:Z:1.0\nS\t1\t%s\n" % BASES,
     "a.aln": b"CLUSTAL W\n\na   %s\n" % BASES,
@@ -79,6 +84,20 @@ def test_sequence_is_told_by_content(form):
 @pytest.mark.parametrize("name", COMPANIONS)
 def test_companions(name):
     assert not is_sequence_file(name, COMPANIONS[name])
+
+
+@pytest.mark.parametrize("name", [n for n, text in COMPANIONS.items() if b">" not in text])
+def test_a_named_file_without_a_header_is_refused_unless_it_could_be_bare_sequence(name):
+    if name in ("empty.txt", "status", "words"):
+        check_format(COMPANIONS[name], name)
+    else:
+        with pytest.raises(InputError, match=name):
+            check_format(COMPANIONS[name], name)
+
+
+@pytest.mark.parametrize("text", [*SEQUENCE.values(), b"MKV", b"---\n--\n", b"RYKM\r\nSW", b"XXXX"])
+def test_named_sequence_is_accepted(text):
+    assert check_format(text, "named") is None
 
 
 @pytest.mark.parametrize("name", ["a.fa", "x/a.b.FASTA", "a.fna.gz", "a.faa.zst", "a.ffn.bz2"])
