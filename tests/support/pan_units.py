@@ -69,23 +69,28 @@ def collection(rng, samples, length, changes):
 class Unit:
     """Pieces, by default a sample each, and their stream."""
 
-    def __init__(self, pieces, begins=None, *, level=2, memory=1 << 30, batch=None, **changes):
+    def __init__(
+        self, pieces, begins=None, *, level=2, memory=1 << 30, batch=None, parent=None, **changes
+    ):
         self.pieces, self.letters = pieces, b"".join(pieces)
         self.lengths = np.array([len(piece) for piece in pieces], np.int64)
         self.begins = np.array(begins or [NEW_SAMPLE] * len(pieces), np.uint8)
         codec = Pan.configure(CodecOptions("pan", memory, level), len(self.letters))
-        self.codec = replace(codec, **changes)
+        self.codec = replace(codec, **changes).following(parent)
+        self.parent = parent
         self.codec.check()
-        encoder, batch = self.codec.encoder(len(self.letters)), batch or max(len(pieces), 1)
+        encoder, batch = self.codec.encoder(len(self.letters), parent), batch or max(len(pieces), 1)
         for first in range(0, len(pieces), batch):
             some = slice(first, first + batch)
             spare = random_letters(np.random.default_rng(first), 64, b"ACGTn\n")
             buffer = np.frombuffer(bytearray(b"".join(pieces[some]) + spare), np.uint8)
             encoder.add(buffer[:-64], self.lengths[some], self.begins[some])
-        self.stream, self.bits, self.new = encoder.finish(ignore_progress)
+        self.stream, self.bits, self.new, self.ending = encoder.finish(ignore_progress, keep=True)
 
     def decoder(self):
-        return self.codec.decoder(self.stream, self.lengths, self.begins, ignore_progress)
+        return self.codec.decoder(
+            self.stream, self.lengths, self.begins, ignore_progress, self.parent
+        )
 
     def decoded(self):
         return self.decoder().letters(0, len(self.pieces)).tobytes()

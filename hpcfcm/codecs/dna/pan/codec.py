@@ -1,6 +1,6 @@
 """The codec for collections. docs/codec-pan.md describes it. Importing this loads no numba."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from hpcfcm.alphabet import DNA, Alphabet
@@ -19,6 +19,7 @@ from hpcfcm.errors import UsageError
 if TYPE_CHECKING:
     from hpcfcm.codecs.dna.pan.decoder import Decoder
     from hpcfcm.codecs.dna.pan.encoder import Encoder
+    from hpcfcm.codecs.dna.pan.tables import Ending
 
 __all__ = ["CONTINUES", "NEW_RECORD", "NEW_SAMPLE", "Pan"]
 
@@ -40,7 +41,7 @@ class Pan(Parameters):
     """The codec with every parameter fixed for one unit, which is a row of pieces."""
 
     name: ClassVar[str] = "pan"
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     alphabet: ClassVar[Alphabet] = DNA
     accepts: ClassVar[frozenset[str]] = frozenset({"level"})
 
@@ -84,17 +85,36 @@ class Pan(Parameters):
         """The most that coding touches beside the letters, the stream and the piece arrays."""
         return min(self.memory, self.fixed_bytes + _MIX_TABLES + length * _MOST_BYTES_PER_LETTER)
 
-    def encoder(self, length: int) -> "Encoder":
+    def following(self, parent: "Ending | None") -> Self:
+        """A child's table of places is no smaller than its parent's."""
+        theirs = parent.tables.parameters.place_bits if parent and parent.tables else 0
+        place_bits = min(max(self.place_bits, theirs), _most_place_bits(self.memory))
+        return replace(self, place_bits=place_bits)
+
+    def encoder(
+        self, length: int, parent: "Ending | None" = None, *, replaying: bool = False
+    ) -> "Encoder":
         from hpcfcm.codecs.dna.pan.encoder import Encoder
 
-        return Encoder(self, length)
+        return Encoder(self, length, parent, replaying=replaying)
 
     def decoder(
-        self, stream: bytes, lengths: Array, begins: Bytes, progress: Progress
+        self,
+        stream: bytes,
+        lengths: Array,
+        begins: Bytes,
+        progress: Progress,
+        parent: "Ending | None" = None,
     ) -> "Decoder":
         from hpcfcm.codecs.dna.pan.decoder import Decoder
 
-        return Decoder(self, stream, lengths, begins, progress)
+        return Decoder(self, stream, lengths, begins, progress, parent)
+
+
+class PanVersion1(Pan):
+    """It has no parent, but may be one."""
+
+    version = 1
 
 
 def _most_place_bits(memory: int) -> int:

@@ -1,6 +1,7 @@
 """A stream to letters, tracks and accounts. Walks are decoded when first needed, and kept."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from hpcfcm.codecs.base import Progress, require
 from hpcfcm.codecs.dna.pan import eras
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, Parameters
 from hpcfcm.codecs.dna.pan.replay import SPARE_LETTERS, mirror_pool, spell_parts
-from hpcfcm.codecs.dna.pan.state import PART, TRACE, Tables
+from hpcfcm.codecs.dna.pan.state import PART, TRACE
+from hpcfcm.codecs.dna.pan.tables import NO_PARENT, Ending, Tables
 from hpcfcm.codecs.dna.pan.tracks import PanTracks, trace_part
 from hpcfcm.codecs.dna.pan.walking import decode_parts
 
@@ -19,27 +21,20 @@ _BASES_PER_BUSY_BYTE, _BUSY_BASES = 64, 1 << 21
 _NO_COSTS = np.empty(0, np.uint8)
 
 
-class _OpenEra:
-    def __init__(
-        self, parameters: Parameters, era: eras.Era, parts: Array, progress: Progress, traced: bool
-    ) -> None:
-        packed, self.costs = eras.decode_pool(era, progress, with_costs=traced)
-        self.parts, self.traced, self._progress = parts, traced, progress
-        busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES)
-        tables = self._tables = Tables(parameters, era.letters, era.bases, busy)
-        self.state = tables.state
-        tables.arrays["pool"].view(np.uint8)[self.state["middle"] // 4 :][: len(packed)] = packed
-        mirror_pool(self.state)
-        tables.attach("parts", parts)
-        tables.attach_coder(range_coder.new_decoder(bytes(era.walks) + _PADDING))
-        tables.set(decoding=1, letters_left=era.letters)
-        if traced:
-            tables.allocate("trace", tables.steps, TRACE)
+class _OpenEra(NamedTuple):
+    """An era's own parts come after those that it inherits."""
 
-    def decode_before(self, end: int) -> None:
-        while self.state["part"] < end:
-            decode_parts(self.state, end)
-            self._progress(0)
+    ending: Ending  # once all are decoded
+    tables: Tables
+    first: int  # its first own part
+    inherited: int = 0  # bases
+    costs: Bytes | None = None  # of its own bases, unless that is two bits
+    traced: bool = False
+
+    def decode_before(self, end: int, progress: Progress) -> None:
+        while self.tables.state["part"] < self.first + end:
+            decode_parts(self.tables.state, self.first + end)
+            progress(0)
 
 
 class Decoder:
@@ -50,10 +45,11 @@ class Decoder:
         lengths: Array,
         begins: Bytes,
         progress: Progress,
+        parent: Ending | None,
     ) -> None:
         eras.check_pieces(lengths, begins)
         self._parameters, self._progress = parameters, progress
-        self._eras = list(eras.read_eras(parameters, stream))
+        self._eras, self._parent = list(eras.read_eras(parameters, stream)), parent or NO_PARENT
         self._piece_bounds = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         era_letters = [era.letters for era, _ in self._eras]
         require(sum(era_letters) == int(self._piece_bounds[-1]), "the stream has other lengths")
@@ -72,12 +68,16 @@ class Decoder:
         for index, low, high in self._shares(start, stop):
             parts = self._parts_between(index, low, high)
             address = self._buffer.ctypes.data + low - start
-            state = self._decoded(index, parts.stop, traced=False).state
-            spell_parts(state, parts.start, parts.stop, address, high - low)
+            era = self._decoded(index, parts.stop, traced=False)
+            own = era.first + parts.start, era.first + parts.stop
+            spell_parts(era.tables.state, *own, address, high - low)
         return self._buffer[: stop - start]
 
     def tracks(self, first: int, last: int) -> PanTracks:
-        """For each letter of those pieces, its cost, whether it was copied, and from which."""
+        """For each letter of those pieces, its cost, whether it was copied, and from which.
+
+        Donors are numbered as an Ending's pieces are.
+        """
         start, stop = self._letter_range(first, last)
         tracks = PanTracks.allocate(stop - start)
         for index, low, high in self._shares(start, stop):
@@ -87,7 +87,7 @@ class Decoder:
             for part in parts:
                 end = min(int(self._ends[spoken.start + part]), high)
                 share = PanTracks(*(track[low - start : end - start] for track in tracks))
-                trace_part(era.state, part, self._pieces[spoken], costs, share)
+                trace_part(era.tables.state, era.first + part, era.ending.pieces, costs, share)
                 low = end
             del era, costs  # before the next era is opened
         return tracks
@@ -98,11 +98,30 @@ class Decoder:
         for index, (_, frame_bytes) in enumerate(self._eras):
             pieces = self._pieces[self._spoken_in(index)]
             era = self._decoded(index, len(pieces), traced=True)
-            era_bits, era_new = eras.account(era.parts, era.costs, frame_bytes)
+            era_bits, era_new = eras.account(
+                era.ending.parts[era.first :], era.inherited, era.costs, frame_bytes
+            )
             bits[pieces] += era_bits
             new[pieces] += era_new
             del era  # before the next is opened
         return bits, new
+
+    def ending(self) -> Ending:
+        """Decode the whole of the last era."""
+        require(bool(self._eras), "it has no letters")
+        last = len(self._eras) - 1
+        era = self._decoded(last, len(self._pieces[self._spoken_in(last)]), traced=False)
+        require(
+            era.tables.bases == era.inherited + self._eras[last][0].bases, "bases are left over"
+        )
+        return era.ending
+
+    def adopt(self, ending: Ending) -> None:
+        """Take the last era from another decoder of this stream, in place of decoding it."""
+        last = len(self._eras) - 1
+        if ending.tables:
+            first = len(ending.parts) - len(self._pieces[self._spoken_in(last)])
+            self._open = last, _OpenEra(ending, ending.tables, first)
 
     def _letter_range(self, first: int, last: int) -> tuple[int, int]:
         require(0 <= first <= last < len(self._piece_bounds), "no such pieces")
@@ -132,12 +151,34 @@ class Decoder:
         kept, self._open = self._open, None
         if kept is None or kept[0] != index or (traced and not kept[1].traced):
             del kept
-            spoken = self._spoken_in(index)
-            parts = np.zeros(spoken.stop - spoken.start, PART)
-            starts = np.maximum(self._starts[spoken], self._era_bounds[index])
-            parts["length"], parts["begins"] = self._ends[spoken] - starts, self._begins[spoken]
-            era = self._eras[index][0]
-            kept = index, _OpenEra(self._parameters, era, parts, self._progress, traced)
-        kept[1].decode_before(end)
+            kept = index, self._open_era(index, traced)
+        kept[1].decode_before(end, self._progress)
         self._open = kept
         return kept[1]
+
+    def _open_era(self, index: int, traced: bool) -> _OpenEra:
+        era, spoken, parameters = self._eras[index][0], self._spoken_in(index), self._parameters
+        parent = self._parent if era.inherits else self._parent.without_graph()
+        if era.inherits:
+            require(
+                bool(parent.tables and parent.tables.suits(parameters)), "it has another parent"
+            )
+        inherited = parent.tables.bases if parent.tables else 0
+        require(inherited + era.bases <= parameters.pool_limit, "a pool is too long")
+        packed, costs = eras.decode_pool(era, self._progress, with_costs=traced)
+        busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES) or era.inherits
+        tables = Tables(parameters, era.letters, era.bases, busy, parent.tables)
+        tables.append_bases(packed)
+        mirror_pool(tables.state)
+        parts = np.zeros(spoken.stop - spoken.start, PART)
+        starts = np.maximum(self._starts[spoken], self._era_bounds[index])
+        parts["length"], parts["begins"] = self._ends[spoken] - starts, self._begins[spoken]
+        ending = parent.followed_by(
+            tables, parts, self._pieces[spoken], len(self._piece_bounds) - 1
+        )
+        tables.attach("parts", ending.parts)
+        tables.attach_coder(range_coder.new_decoder(bytes(era.walks) + _PADDING))
+        tables.set(decoding=1, letters_left=era.letters, part=len(parent.parts))
+        if traced:
+            tables.allocate("trace", tables.steps, TRACE)
+        return _OpenEra(ending, tables, len(parent.parts), inherited, costs, traced)

@@ -8,21 +8,16 @@ from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, ignore_progress, require
 from hpcfcm.codecs.dna.pan import eras
-from hpcfcm.codecs.dna.pan.decisions import words_used
-from hpcfcm.codecs.dna.pan.graph import is_full
 from hpcfcm.codecs.dna.pan.index import BASES_PER_BUCKET, BUCKET_ENTRIES, MIN_INDEX_BITS
-from hpcfcm.codecs.dna.pan.moves import plan_move, plan_start
-from hpcfcm.codecs.dna.pan.parameters import CONTINUES, NEW_SAMPLE, PACKED_LEVEL, Parameters
-from hpcfcm.codecs.dna.pan.starts import begin_part, end_part
-from hpcfcm.codecs.dna.pan.state import MAX_GROWTH, PART, State, Tables, part_at
-from hpcfcm.codecs.dna.pan.steps import code_step
-from hpcfcm.codecs.dna.pan.window import WINDOW_WORDS, load_window
-from hpcfcm.jit import kernel
+from hpcfcm.codecs.dna.pan.parameters import CONTINUES, PACKED_LEVEL, Parameters
+from hpcfcm.codecs.dna.pan.parsing import encode_parts
+from hpcfcm.codecs.dna.pan.state import MAX_GROWTH, PART
+from hpcfcm.codecs.dna.pan.tables import NO_PARENT, Ending, Tables
+from hpcfcm.codecs.dna.pan.window import WINDOW_WORDS
 
-_STEPS_PER_CALL = 1 << 18
-_WORDS_PER_STEP = 512  # more than the answers and numbers of any one step
 _SPARE_WORDS = 1 << 12
 _BUSY_LETTERS = 1 << 22
+_LEAST_ROOM_SHARE = 16  # a parent that leaves less than one part in this many is not worth taking
 # What a far copy must be worth: if it is of the same sample, at most while edges are few, and if
 # it is of another sample. A packed pool gains from short repeats too, but they slow decoding down.
 _PACKED_WORTHS = {"own_worth": 4000, "early_worth": 56, "far_worth": 100}
@@ -34,51 +29,29 @@ class Encoded(NamedTuple):
     stream: bytes
     bits: Array  # for each piece, its share of the stream
     new: Array  # and its bases that entered the pool
-
-
-@kernel
-def _encode_parts(s: State, end: int) -> bool:
-    """Encode the parts before `end`, or some of them. Return whether the era must end."""
-    for _ in range(_STEPS_PER_CALL):
-        if s.part == end or words_used(s) > s.word_count - _WORDS_PER_STEP:
-            break
-        if s.advanced and (is_full(s) or s.pool_end - s.middle + MAX_GROWTH > s.pool_limit):
-            if s.walking:
-                end_part(s)
-            return True
-        if s.walking:
-            if not s.planned:
-                plan_move(s)
-            code_step(s)
-            if not s.left:
-                s.input += s.length
-                end_part(s)
-            continue
-        part, pooled = part_at(s, s.part), s.pool_end - s.middle
-        s.begins = max(s.begins, part.begins)
-        # One file may hold many samples, which shows once most of it has been copies.
-        if s.begins == NEW_SAMPLE or (s.begins != CONTINUES and -s.letters_left > 3 * pooled // 2):
-            s.own_from = pooled
-        if s.begins == CONTINUES:
-            load_window(s, 0, part.length, s.style)
-        else:
-            plan_start(s, part.length)
-        begin_part(s)
-        s.advanced = 0
-    return False
+    ending: Ending | None  # if it was asked for, and there was memory to keep it
 
 
 class _OpenEra:
-    def __init__(self, parameters: Parameters, letters: int) -> None:
-        bases = min(letters + MAX_GROWTH, parameters.pool_limit)
-        self.tables = tables = Tables(parameters, letters, bases, letters >= _BUSY_LETTERS)
+    def __init__(self, parameters: Parameters, letters: int, parent: Tables | None) -> None:
+        self.inherited = parent.bases if parent else 0
+        bases = min(letters + MAX_GROWTH, parameters.pool_limit - self.inherited)
+        self.tables = tables = Tables(parameters, letters, bases, letters >= _BUSY_LETTERS, parent)
         tables.allocate("window", WINDOW_WORDS, np.int64)
         tables.allocate("marks", WINDOW_WORDS, np.int64)
-        index_bits = max((bases // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS)
-        tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
-        is_frugal = parameters.level == PACKED_LEVEL and letters <= _MANY_SAMPLES_LETTERS
-        worths = _PACKED_WORTHS if is_frugal else _MIXED_WORTHS
+        index_bits = max(
+            ((self.inherited + bases) // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS
+        )
+        index = tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
+        is_few = letters <= _MANY_SAMPLES_LETTERS and not parent
+        worths = _PACKED_WORTHS if parameters.level == PACKED_LEVEL and is_few else _MIXED_WORTHS
         tables.set(index_bits=MIN_INDEX_BITS, **worths)
+        if parent:
+            tables.set(graph_bytes=parameters.graph_bytes - parent.held_bytes)
+        if parent and "index" in parent.arrays:  # a decoder's has none, and the same is built anew
+            tables.set(index_bits=parent.state["index_bits"], indexed=parent.state["indexed"])
+            used = BUCKET_ENTRIES << int(parent.state["index_bits"])
+            index[:used] = parent.arrays["index"][:used]
         self.coder = range_coder.new_encoder()
         self.pieces: list[Array] = []
         self.parts: list[Array] = []
@@ -92,15 +65,31 @@ class _OpenEra:
         while state["part"] < len(parts) and not full:
             self.coder = range_coder.with_room(self.coder, _SPARE_WORDS)
             tables.attach_coder(self.coder)
-            full = _encode_parts(state, len(parts))
+            full = encode_parts(state, len(parts))
         self.pieces.append(pieces[: state["part"]])
         self.parts.append(parts[: state["part"]].copy())
         return before - int(state["letters_left"]), full
 
 
+def _is_worth_inheriting(parameters: Parameters, parent: Tables) -> bool:
+    """It stays in memory beside its copy, and the two must leave room."""
+    room = parameters.graph_bytes - parent.held_bytes - parent.graph_bytes
+    return (
+        parent.suits(parameters)
+        and room * _LEAST_ROOM_SHARE >= parameters.graph_bytes
+        and parent.bases + 2 * MAX_GROWTH <= parameters.pool_limit
+    )
+
+
 class Encoder:
-    def __init__(self, parameters: Parameters, length: int) -> None:
-        self._parameters, self._letters_left = parameters, length
+    def __init__(
+        self, parameters: Parameters, length: int, parent: Ending | None, *, replaying: bool
+    ) -> None:
+        """If `replaying`, only the ending is wanted, so the pools stay packed."""
+        self._parameters, self._letters_left, self._replaying = parameters, length, replaying
+        self._parent = parent or NO_PARENT
+        if self._parent.tables and not _is_worth_inheriting(parameters, self._parent.tables):
+            self._parent = self._parent.without_graph()
         self._era: _OpenEra | None = None
         self._pieces, self._pending = 0, CONTINUES
         self._frames: list[bytes] = []
@@ -118,37 +107,46 @@ class Encoder:
         pieces += self._pieces
         self._pieces += len(lengths)
         while len(parts):
-            self._era = self._era or _OpenEra(self._parameters, self._letters_left)
+            if self._era is None:
+                self._era = _OpenEra(self._parameters, self._letters_left, self._parent.tables)
             taken, full = self._era.encode(letters, pieces, parts)
             self._letters_left -= taken
             if not full:
                 break
-            self._close_era(ignore_progress)
+            self._close_era(ignore_progress, keep=False)
             ends = np.cumsum(parts["length"])
             done = int(np.searchsorted(ends, taken, "right"))
             letters, pieces, parts = letters[taken:], pieces[done:], parts[done:]
             parts["length"][0] = ends[done] - taken
 
-    def finish(self, progress: Progress) -> Encoded:
-        self._close_era(progress)
+    def finish(self, progress: Progress, *, keep: bool = False) -> Encoded:
+        ending = self._close_era(progress, keep=keep or self._replaying)
         bits, new = np.zeros((2, self._pieces), np.int64)
         for pieces, era_bits, era_new in self._accounts:
             bits[pieces] += era_bits
             new[pieces] += era_new
-        return Encoded(b"".join(self._frames), bits, new)
+        return Encoded(b"".join(self._frames), bits, new, ending)
 
-    def _close_era(self, progress: Progress) -> None:
+    def _close_era(self, progress: Progress, *, keep: bool) -> Ending | None:
         era, self._era = self._era, None
         if era is None:
-            return
-        state = era.tables.state
-        letters, middle = -int(state["letters_left"]), int(state["middle"])
-        bases = int(state["pool_end"]) - middle
-        packed = era.tables.arrays["pool"].view(np.uint8)[middle // 4 :][: -(-bases // 4)].copy()
-        era.tables.arrays.clear()  # to make room for the pool's coder
-        plain = eras.Era(letters, bases, None, packed.data, range_coder.finish(era.coder))
-        closed, costs = eras.encode_pool(self._parameters, plain, progress)
-        frame = closed.frame()
-        self._frames.append(frame)
-        accounts = eras.account(np.concatenate(era.parts), costs, len(frame))
-        self._accounts.append((np.concatenate(era.pieces), *accounts))
+            return None
+        tables, parent, inherited = era.tables, self._parent.tables, era.inherited
+        parts, pieces = np.concatenate(era.parts), np.concatenate(era.pieces)
+        closed = eras.Era(
+            letters=-int(tables.state["letters_left"]),
+            bases=tables.bases - inherited,
+            inherits=parent is not None,
+            mix=None,
+            pool=tables.packed_bases(inherited).data,
+            walks=range_coder.finish(era.coder),
+        )
+        memory = self._parameters.memory - (parent.held_bytes if parent else 0)
+        mix = None if self._replaying else eras.choose_mix(self._parameters.level, closed, memory)
+        keep = keep and (not mix or eras.bytes_to_mix(mix, closed) + tables.held_bytes <= memory)
+        ending = self._parent.followed_by(tables, parts, pieces, self._pieces) if keep else None
+        del era, tables  # to make room for the pool's coder
+        closed, costs = eras.encode_pool(closed, mix, progress) if mix else (closed, None)
+        self._frames.append(frame := closed.frame())
+        self._accounts.append((pieces, *eras.account(parts, inherited, costs, len(frame))))
+        return ending

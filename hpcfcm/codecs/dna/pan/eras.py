@@ -1,7 +1,7 @@
 """The stream's frame: a row of eras, each coded on its own, and the streams of their pools."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,18 +27,30 @@ _MIX_FIXED_BYTES, _MIX_BYTES_PER_BASE = 16 << 20, 64  # more than any level take
 _MAX_NUMBER_BYTES = 10
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 
+PACKED, MIXED = range(2)  # an era's form
+_INHERITS = 8  # added to the form
+# The parameters of `mix` as an era holds them. Every stream depends on this order.
+_MIX_LISTS = ("orders", "count_bits", "frame_orders", "seed_masks", "skip_bits")
+_MIX_ORDER = (
+    *("block", *_MIX_LISTS, "buckets", "window_bits", "experts", "stride", "admit"),
+    *("recovers", "nimble", "hidden", "vote_lesson_bits", "network_lesson_bits"),
+)
+
 
 class Era(NamedTuple):
     letters: int
-    bases: int  # in its pool
+    bases: int  # that it brings into the pool
+    inherits: bool  # whether it starts from the ending of the unit's parent
     mix: Mix | None  # None if the pool is packed
     pool: bytes | memoryview
     walks: bytes | memoryview
 
     def frame(self) -> bytes:
-        numbers = [self.letters, self.bases, len(self.pool), len(self.walks), self.mix is not None]
-        for value in astuple(self.mix) if self.mix else ():
-            numbers += [len(value), *value] if isinstance(value, tuple) else [value]
+        form = (MIXED if self.mix else PACKED) + _INHERITS * self.inherits
+        numbers = [self.letters, self.bases, len(self.pool), len(self.walks), form]
+        for name in _MIX_ORDER if self.mix else ():
+            value = getattr(self.mix, name)
+            numbers += [len(value), *value] if name in _MIX_LISTS else [value]
         return b"".join([*map(_number_bytes, numbers), self.pool, self.walks])
 
 
@@ -65,14 +77,14 @@ class _Reader:
                 return number
         raise ValueError("a number is too long")
 
+    def numbers(self) -> tuple[int, ...]:
+        return tuple(self.number() for _ in range(self.number()))
+
     def mix(self) -> Mix:
-        values: list[Any] = [
-            self.number()
-            if field.type in (int, bool)
-            else tuple(self.number() for _ in range(self.number()))
-            for field in fields(Mix)
-        ]
-        mix = Mix(*values)
+        values: dict[str, Any] = {
+            name: self.numbers() if name in _MIX_LISTS else self.number() for name in _MIX_ORDER
+        }
+        mix = Mix(**values)
         mix.check()
         return mix
 
@@ -81,36 +93,46 @@ def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]
     """Each era and the bytes that it takes, or ValueError."""
     reader = _Reader(stream)
     while before := len(reader.rest):
-        letters, bases, pool_bytes, walk_bytes, mixed = (reader.number() for _ in range(5))
+        letters, bases, pool_bytes, walk_bytes, form = (reader.number() for _ in range(5))
+        inherits, form = divmod(form, _INHERITS) if parameters.version > 1 else (0, form)
+        require(inherits <= 1 and form <= MIXED, "an era is of an unknown form")
         require(letters > 0, "an era is empty")
         require(bases <= min(letters, parameters.pool_limit), "a pool is too long")
-        mix = reader.mix() if mixed else None
+        mix = reader.mix() if form == MIXED else None
         if mix:
             most = min(parameters.memory, _MIX_FIXED_BYTES + bases * _MIX_BYTES_PER_BASE)
             require(bases > 0 and mix.working_bytes(bases) <= most, "a pool's tables are too large")
         else:
             require(pool_bytes == -(-bases // 4), "a packed pool has the wrong length")
-        era = Era(letters, bases, mix, reader.take(pool_bytes), reader.take(walk_bytes))
-        yield era, before - len(reader.rest)
+        pool, walks = reader.take(pool_bytes), reader.take(walk_bytes)
+        yield Era(letters, bases, bool(inherits), mix, pool, walks), before - len(reader.rest)
 
 
-def _is_worth_mixing(parameters: Parameters, era: Era) -> bool:
+def _is_worth_mixing(level: int, era: Era) -> bool:
     if era.bases < _MIN_MIXED_BASES:
         return False
-    if parameters.level != PACKED_LEVEL:
+    if level != PACKED_LEVEL:
         return True
     # A small genome may have too few repeats to pay for its archive, and is quick to decode anyway.
     size = len(era.pool) + len(era.walks) + _ARCHIVE_BYTES
     return era.bases <= _MAX_QUICK_BASES and 4 * size > era.letters
 
 
-def encode_pool(parameters: Parameters, era: Era, progress: Progress) -> tuple[Era, Bytes | None]:
-    """Code an era's packed pool with `mix`, if that pays, and then give each base's cost too."""
-    if not _is_worth_mixing(parameters, era):
-        return era, None
-    memory = parameters.memory - STATE_BYTES - era.bases * _BYTES_BESIDE_MIX
-    mix = Mix.configure(CodecOptions(memory=memory, level=parameters.level), era.bases)
-    mix = replace(mix, block=_MIX_BLOCK)
+def choose_mix(level: int, era: Era, memory: int) -> Mix | None:
+    """The coder of an era's pool, or None if it is better left packed."""
+    if not _is_worth_mixing(level, era):
+        return None
+    memory -= STATE_BYTES + era.bases * _BYTES_BESIDE_MIX
+    mix = Mix.configure(CodecOptions(memory=memory, level=level), era.bases)
+    return replace(mix, block=_MIX_BLOCK)
+
+
+def bytes_to_mix(mix: Mix, era: Era) -> int:
+    return mix.working_bytes(era.bases) + era.bases * _BYTES_BESIDE_MIX
+
+
+def encode_pool(era: Era, mix: Mix, progress: Progress) -> tuple[Era, Bytes | None]:
+    """Code an era's packed pool, and give each base's cost too."""
     residues = np.frombuffer(era.pool, np.uint8)[:, None] >> _SHIFTS
     residues &= 3
     tracks = Tracks.allocate(era.bases, mix.block, with_profile=True)
@@ -130,9 +152,11 @@ def decode_pool(era: Era, progress: Progress, *, with_costs: bool) -> tuple[Byte
     return residues[3::4].copy(), tracks.profile if with_costs else None
 
 
-def account(parts: Array, costs: Bytes | None, frame_bytes: int) -> tuple[Array, Array]:
-    """The bits and the new bases of an era's parts. The first also pays for the frame."""
-    ends = parts["end_pooled"]
+def account(
+    parts: Array, inherited: int, costs: Bytes | None, frame_bytes: int
+) -> tuple[Array, Array]:
+    """The bits and the new bases of an era's own parts. The first also pays for the frame."""
+    ends = parts["end_pooled"] - inherited
     new = np.diff(ends, prepend=0)
     steps = new * 2 * STEPS_PER_BIT
     if costs is not None:

@@ -1,6 +1,7 @@
 """The stored parameters, and the sizes of the tables that they imply. Loads no numba."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 CONTINUES, NEW_RECORD, NEW_SAMPLE = range(3)  # how a piece begins
 MAX_PIECE_LETTERS = 1 << 22
@@ -38,6 +39,8 @@ _HUGE_PAGES_SLACK = 40 << 20  # for the part-filled ones
 class Parameters:
     """docs/codec-pan.md says what each means."""
 
+    version: ClassVar[int]
+
     level: int
     memory: int
     experts: int
@@ -52,11 +55,15 @@ class Parameters:
         return min(1 << fitting.bit_length() - 1, _MAX_WEIGHTS)
 
     @property
+    def table_bytes(self) -> int:
+        """The weights and the places."""
+        return self.weights * WEIGHT_BYTES + ((SLOT_BYTES + GUIDE_BYTES) << self.place_bits)
+
+    @property
     def fixed_bytes(self) -> int:
         """The memory that does not grow with the graph."""
-        places = (SLOT_BYTES + GUIDE_BYTES) << self.place_bits
         slack = _HUGE_PAGES_SLACK if self.memory >= HUGE_PAGES_FROM else 0
-        return _FIXED_BYTES + self.weights * WEIGHT_BYTES + places + slack
+        return _FIXED_BYTES + self.table_bytes + slack
 
     @property
     def graph_bytes(self) -> int:

@@ -5,19 +5,11 @@ strand lies mirrored below, so a walk always moves upwards, and `2 * middle - po
 position on the other strand. A *place* is an index into the log of the edges taken.
 """
 
-import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from hpcfcm.arrays import Array
-from hpcfcm.codecs.dna.pan import parameters as limits
-from hpcfcm.codecs.dna.pan.parameters import Parameters
-from hpcfcm.codecs.range_coder import Coder
-from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit.addresses import record_table, table
-from hpcfcm.jit.packing import WORD_BASES
 from hpcfcm.jit.vectors import LANES
 
 State: TypeAlias = Any
@@ -28,13 +20,11 @@ FIRST_EDGE = 2
 BLOCK_BITS = 3  # the edges that leave 2**this positions share a chain
 SPARE_STEPS = 16  # an era may run this far past full, until a step spells a letter
 MAX_GROWTH = 2048  # bases that enter the pool at once
-_POOL_MARGIN = 2 * MAX_GROWTH  # for the last growth, and for reads just past either end
 
 ODDS_STEP_BITS = 6  # the table of odds has 2**this entries for each bit of log-odds
 ODDS_REACH = 16 << ODDS_STEP_BITS
 RATES = 2048  # entries of the table of learning rates
 ODDS_TOTAL = 1 << 16
-_ODDS_RATIO = 1.0108892860517005  # 2 ** (1 / 64)
 
 # An edge and its twin on the other strand, edge ^ 1, share a link.
 LINK = np.dtype(
@@ -79,10 +69,10 @@ _NUMBERS = (
     "pool heat chains sources links log visits weights odds rates slots guides parts trace",
     "coder words window marks index input",
     # Parameters and limits.
-    "decoding experts vetted solo is_quick weight_mask slot_mask word_count",
+    "version decoding experts vetted solo is_quick weight_mask slot_mask word_count",
     "graph_bytes step_limit pool_limit",
     # How far the graph has grown, and how many steps it has taken since it was full.
-    "middle pool_end edges logged listed overrun",
+    "middle inherited pool_end edges logged listed overrun",
     # The walk. Of the part's `length`, `left` letters remain, and `letters_left` of the era;
     # an encoder counts those down from 0. The last step spelled `advanced`, or was a hop.
     "part walking begins position style length left letters_left advanced hops",
@@ -113,85 +103,3 @@ visits = table("visits", np.int32)  # for each link, a list of places
 link_at = record_table("links", LINK)
 part_at = record_table("parts", PART)
 trace_at = record_table("trace", TRACE)
-
-
-class Tables:
-    """A state and the memory that it points to. Pages that are never used cost nothing."""
-
-    def __init__(self, parameters: Parameters, letters: int, bases: int, busy: bool) -> None:
-        """Make room for an era of at most so many letters, and so many bases in the pool.
-
-        Only a `busy` era touches enough of its tables to gain from huge pages.
-        """
-        self.state: State = zeroed_table(1, STATE)[0]
-        self.arrays: dict[str, Array] = {}
-        self._huge = busy and parameters.memory >= limits.HUGE_PAGES_FROM
-        room = parameters.graph_bytes
-        step_limit = min(letters * limits.STEPS_PER_LETTER, 1 << parameters.step_bits)
-        steps = min(step_limit, room // limits.STEP_BYTES) + 2 * SPARE_STEPS
-        links = min(steps, room // limits.EDGE_BYTES + 2 * SPARE_STEPS)
-        listed = min(4 * steps, room // limits.VISIT_BYTES + 2 * SPARE_STEPS * limits.MAX_VISITS)
-        middle = (bases + _POOL_MARGIN) // WORD_BASES * WORD_BASES
-        self.steps = steps
-        self.allocate("pool", 2 * middle // WORD_BASES, np.int64)
-        self.allocate("heat", 2 * middle, np.uint8)
-        self.allocate("chains", 2 * middle >> BLOCK_BITS, np.int32)
-        self.allocate("sources", 2 * links, np.int32)[:FIRST_EDGE] = NOWHERE
-        self.allocate("links", links, LINK)
-        self.allocate("log", steps, np.int32)
-        self.allocate("visits", listed, np.int32)
-        self.allocate("weights", 2 * parameters.weights, np.int32)
-        self.allocate("slots", limits.SLOT_BYTES << parameters.place_bits, np.uint8)
-        self.allocate("guides", limits.GUIDE_BYTES << parameters.place_bits, np.uint8)
-        self.attach("odds", _odds())
-        self.attach("rates", _rates())
-        self.set(
-            experts=parameters.experts,
-            vetted=parameters.vetted,
-            solo=parameters.solo,
-            is_quick=parameters.level == limits.PACKED_LEVEL,
-            weight_mask=parameters.weights - 1,
-            slot_mask=(1 << parameters.place_bits) - 1,
-            graph_bytes=room,
-            step_limit=step_limit,
-            pool_limit=bases,
-            middle=middle,
-            pool_end=middle,
-            position=middle,
-            departure=middle,
-            edges=FIRST_EDGE,
-            source=NOWHERE,
-            begins=limits.NEW_SAMPLE,
-        )
-
-    def set(self, **values: int) -> None:
-        for name, value in values.items():
-            self.state[name] = value
-
-    def allocate(self, name: str, count: int, dtype: DTypeLike) -> Array:
-        if self._huge:
-            return self.attach(name, zeroed_table(count, dtype))
-        size = count * np.dtype(dtype).itemsize
-        memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-        return self.attach(name, np.frombuffer(memory, dtype))
-
-    def attach(self, name: str, array: Array) -> Array:
-        self.arrays[name] = array
-        self.state[name] = array.ctypes.data
-        return array
-
-    def attach_coder(self, coder: Coder) -> None:
-        self.attach("coder", coder.state)
-        self.state["word_count"] = len(self.attach("words", coder.words))
-
-
-def _odds() -> Array:
-    """The share of ODDS_TOTAL that a yes gets, for each log-odds from -ODDS_REACH on."""
-    ratios = np.cumprod(np.array([1.0] + [_ODDS_RATIO] * ODDS_REACH))
-    unlikely = np.maximum((ODDS_TOTAL / (1 + ratios)).astype(np.int32), 1)
-    return np.concatenate([unlikely[:0:-1], ODDS_TOTAL - unlikely]).astype(np.uint16)
-
-
-def _rates() -> Array:
-    """1 / (3 * sqrt(evidence + 1/2)) in 16 bits, for each eighth of evidence."""
-    return np.sqrt((1 << 35) // (9 * (np.arange(RATES, dtype=np.int64) + 4))).astype(np.uint16)

@@ -53,7 +53,7 @@ def _bringer(s: State, position: int) -> tuple[int, int]:
 
 @kernel
 def trace_part(s: State, index: int, pieces: Array, costs: Bytes, tracks: PanTracks) -> None:
-    """Fill the tracks of one part. `costs` are the pool's, or empty for two bits a base."""
+    """Fill one part's tracks. `costs` are of the era's own bases, or empty for two bits each."""
     part, count = part_at(s, index), len(tracks.steps)
     fresh = s.middle + (part_at(s, index - 1).end_pooled if index else 0)
     owed = part.start_spent - (part_at(s, index - 1).end_spent if index else 0)
@@ -72,7 +72,7 @@ def trace_part(s: State, index: int, pieces: Array, costs: Bytes, tracks: PanTra
                 owed, charged = owed + cost, charged + cost
             is_new = j < copied and position + j == fresh
             if is_new:
-                owed += costs[fresh - s.middle] if len(costs) else 2 * STEPS_PER_BIT
+                owed += costs[fresh - s.middle - s.inherited] if len(costs) else 2 * STEPS_PER_BIT
                 fresh += 1
             elif expert != index:
                 donor = expert
