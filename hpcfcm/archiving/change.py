@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archiving.additions import scan_additions
 from hpcfcm.archiving.create import Created, carry_out
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.keeping import keep, relatives_of
-from hpcfcm.archiving.known import without_known
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.renaming import Names
-from hpcfcm.archiving.scan.found import Found, find_inputs
 from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
+from hpcfcm.archiving.scan.stage import Scan
 from hpcfcm.archiving.stored_inputs import scan_stored
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.claim import claimed
@@ -54,16 +54,17 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
         began, names, present = time.monotonic(), Names(reader), 0
         options = replace(options_of(reader), verify=change.verify, keep_going=change.keep_going)
         removed, renamed = names.remove(change.removals), names.rename(change.renamings)
-        found = scan_stored(reader, {}, workspace, options, runner, reporter)
+        scan = scan_stored(reader, {}, workspace, options, runner, reporter)
         if change.inputs is not None:
-            found = find_inputs(change.inputs, workspace, options, runner, reporter)
-            found, present = without_known(found, reader, options, runner, reporter)
-        if not found.inputs and names.are_unchanged():
+            scan, present, _ = scan_additions(
+                change.inputs, workspace, reader, options, runner, reporter
+            )
+        if not scan.files and names.are_unchanged():
             workspace.remove()
-            return Changed(Created(0, 0, found.skipped, found.left_out, {}), present, [], [])
-        plan, kept = _plan(reader, names, found, workspace, options, runner, reporter)
+            return Changed(Created(0, 0, scan.skipped, scan.left_out, {}), present, [], [])
+        plan, kept = _plan(reader, names, scan, workspace, options, runner, reporter)
         created = carry_out(plan, workspace, runner, reporter, began, force=True, kept=kept)
-    added = created.files - len(plan.files) + len(found.inputs)
+    added = created.files - len(plan.files) + len(scan.files)
     return Changed(replace(created, files=added), present, removed, renamed)
 
 
@@ -80,7 +81,7 @@ def options_of(reader: Reader) -> Options:
 def _plan(
     reader: Reader,
     names: Names,
-    new: Found,
+    new: Scan,
     workspace: Workspace,
     options: Options,
     runner: Runner,
@@ -92,12 +93,12 @@ def _plan(
     def plan_beside(kept: Kept, *, may_join: bool) -> Plan:
         again = set(range(len(names.files))) - leaving - set(kept.files.tolist())
         taken = {file: names.files[file] for file in sorted(again)}
-        found = scan_stored(reader, taken, workspace, options, runner, reporter).followed_by(new)
+        scan = scan_stored(reader, taken, workspace, options, runner, reporter).followed_by(new)
         records = len(reader.placement.records_of(kept.files))
-        return plan_units(found, options, runner, relatives_of(kept, may_join), records)
+        return plan_units(scan, options, runner, relatives_of(kept, may_join), records)
 
     kept = keep(reader, names, leaving, ())
-    plan = plan_beside(kept, may_join=bool(new.inputs))
+    plan = plan_beside(kept, may_join=bool(new.files))
     if plan.joins:
         kept = keep(reader, names, leaving, [kept.units[unit] for unit in plan.joins])
         plan = plan_beside(kept, may_join=False)

@@ -11,7 +11,8 @@ import numpy as np
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import endings
 from hpcfcm.archive.units import segment_hasher
-from hpcfcm.archiving.scan.listing import Input, list_inputs
+from hpcfcm.archiving.scan.inputs import Input
+from hpcfcm.archiving.scan.listing import list_inputs
 from hpcfcm.archiving.scan.naming import name_inputs
 from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
 from hpcfcm.names import without_compression_suffix
@@ -20,7 +21,7 @@ from hpcfcm.restoring.unit_work import raise_last
 from hpcfcm.restoring.verify import check_archive
 from hpcfcm.runners.runner import Reporter, Runner, Work
 from hpcfcm.sources.compression import decompressed
-from hpcfcm.sources.source import transcode
+from hpcfcm.sources.source import Form, transcode
 from hpcfcm.sources.window import open_window
 from hpcfcm.text import counted
 
@@ -90,7 +91,9 @@ def _compare_with_inputs(
     with _scratch(reader.path, runner) as spool:
         listing = list_inputs(given, reader.path, Path(spool), reporter.progress)
         inputs, by_name = listing.inputs, {name: file for file, name in enumerate(reader.names)}
-        names = name_inputs(inputs, [True] * len(inputs), listing.folders)
+        names = name_inputs(
+            [i._replace(form=Form(True)) for i in inputs], listing.folders, lambda _: None
+        )
         comparisons = []
         for found, named in zip(inputs, names, strict=True):
             files = _candidates(reader, by_name, found, named.name)
@@ -106,7 +109,7 @@ def compare(
     """For each, None if a candidate has the input's bytes, and otherwise what is wrong."""
     step = max(min(_FILES_AT_ONCE, len(comparisons) // (4 * runner.capacity)), 1)
     batches = [comparisons[at : at + step] for at in range(0, len(comparisons), step)]
-    sizes = [sum(own.found.extent.size for own in batch) for batch in batches]
+    sizes = [sum(own.found.raw.size for own in batch) for batch in batches]
     with reporter.progress("comparing", sum(sizes)) as advance:
         return [
             text
@@ -139,7 +142,7 @@ def _compare_batch(batch: Sequence[Comparison], advance: Advance) -> list[str | 
     differences = []
     for found, candidates in batch:
         differences.append(_difference(found, candidates))
-        advance(found.extent.size)
+        advance(found.raw.size)
     return differences
 
 
@@ -164,7 +167,7 @@ def _difference(found: Input, candidates: Sequence[Stored]) -> str | None:
 
 def _is_same(found: Input, stored: Stored) -> bool:
     with (
-        open_window(*found.extent) as raw,
+        open_window(*found.raw) as raw,
         decompressed(raw, found.shown) if stored.is_sequence else nullcontext(raw) as stream,
     ):
         chunks: Iterable[bytes] = iter(lambda: stream.read(_READ_BYTES), b"")

@@ -11,15 +11,16 @@ from hpcfcm.archive.schema import MAX_SEGMENT_BYTES
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.encode.encoder import Coded, SequenceEncoder
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan.plan import Job, PlannedFile
-from hpcfcm.archiving.scan.blocks import BlockScanner, Plain
-from hpcfcm.archiving.scan.listing import Origin
+from hpcfcm.archiving.plan.plan import Job
+from hpcfcm.archiving.scan.blocks import BlockScanner, block_numbers
+from hpcfcm.archiving.scan.inputs import Input, Original
 from hpcfcm.archiving.scan.segments import frame_edges
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, ignore_progress
 from hpcfcm.errors import UsageError
 from hpcfcm.sources import sniff
 from hpcfcm.sources.extents import Extent, ExtentReader
+from hpcfcm.sources.source import Form
 
 
 class _MemoryReader(ExtentReader):
@@ -34,13 +35,14 @@ class _MemoryReader(ExtentReader):
 
 def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[StoredUnit, Coded]:
     alphabet = options.alphabet_for(sniff.guess_alphabet(data[: sniff.HEAD_BYTES]), "the sequence")
-    plain = Plain([Extent("", 0, len(data))], Origin("", ()), alphabet, 0)
+    whole, form = Extent("", 0, len(data)), Form(True, alphabet=alphabet)
+    file = Input(NAME, "", NAME, whole, Original(""), form=form, extents=[whole])
     scanner = BlockScanner(reader := _MemoryReader(data))
-    scanner.scan(0, plain, plain.blocks, ignore_progress)
-    segments = scanner.finish().blocks
+    scanner.scan(0, file, block_numbers(file), ignore_progress)
+    segments = scanner.finish().rows
     if segments["residues"].sum() > MAX_UNIT_RESIDUES:
         raise UsageError(f"the sequence has over {MAX_UNIT_RESIDUES:,} residues; use an archive")
-    files = [PlannedFile(NAME, "", plain.origin, plain.extents)] * len(segments)
+    files = [file] * len(segments)
     by_sample, frames = np.zeros(len(segments), bool), frame_edges(segments, MAX_SEGMENT_BYTES)
     unit = Job("", 0, alphabet, segments, files, by_sample, frames).stored_unit()
     if not data:
@@ -51,7 +53,7 @@ def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[
     )
     encoder = SequenceEncoder(unit.segments, by_sample, alphabet, options, len(buffer))
     for first, last in pairwise(frames.tolist()):
-        reader.fill((own := buffer[: edges[last] - edges[first]]).data, plain.extents, edges[first])
+        reader.fill((own := buffer[: edges[last] - edges[first]]).data, file.extents, edges[first])
         encoder.add(segments[first:last], own, ignore_progress)
     coded = encoder.finish(with_profile, ignore_progress)
     return replace(unit, codec=coded.description), coded

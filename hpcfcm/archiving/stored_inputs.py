@@ -6,15 +6,13 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.found import Found
-from hpcfcm.archiving.scan.listing import Input, Origin
-from hpcfcm.archiving.scan.naming import Named
-from hpcfcm.archiving.scan.reading import Opened, scan_inputs
-from hpcfcm.errors import HpcfcmError
+from hpcfcm.archiving.scan.inputs import Input, Original
+from hpcfcm.archiving.scan.stage import Scan, scan_fixed
 from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 from hpcfcm.sources.extents import Extent
+from hpcfcm.sources.source import Form
 
 
 def scan_stored(
@@ -24,22 +22,27 @@ def scan_stored(
     options: Options,
     runner: Runner,
     reporter: Reporter,
-) -> Found:
+) -> Scan:
     """`names` has the files to take, in order, with the names that they are to have."""
     spool = workspace.new_spool(clear=False)
     chosen, folder = Selection(list(names), []), spool / "files"
     extract_to_folder(reader, chosen, folder, ExtractOptions(), runner, reporter)
-    inputs, rows = [], reader.files[list(names)]
-    for file, row in zip(names, rows[["timed", "mtime", "mode"]].tolist(), strict=True):
+    inputs, rows = [], reader.files[list(names)][["timed", "mtime", "mode", "compression", "link"]]
+    for (file, name), row in zip(names.items(), rows.tolist(), strict=True):
         path, shown = str(folder / reader.names[file]), f"{reader.names[file]} in {reader.path}"
-        extent, is_text = Extent(path, 0, os.path.getsize(path)), reader.alphabet(file) is None
-        inputs.append(Input(shown, path, 1, extent, Origin(shown, ()), row, is_text))
-    outcomes, scans = scan_inputs(inputs, spool, options, runner, reporter)
-    opened = []
-    for outcome, compression in zip(outcomes, rows["compression"].tolist(), strict=True):
-        if isinstance(outcome, HpcfcmError):
-            raise outcome
-        form = outcome.form._replace(compression=schema.COMPRESSIONS[compression])
-        opened.append(Opened(form, outcome.plain))
-    named = [Named(name, reader.tables.given_names[file]) for file, name in names.items()]
-    return Found(inputs, opened, named, scans, [], [], 0)
+        alphabet, compression = reader.alphabet(file), schema.COMPRESSIONS[row[3]]
+        inputs.append(
+            Input(
+                shown,
+                reader.tables.origins[file],
+                name,
+                Extent(path, 0, os.path.getsize(path)),
+                Original(shown),
+                attributes=row[:3],
+                form=Form(bool(alphabet), compression, reader.encoding(file), alphabet=alphabet),
+                given_name=reader.tables.given_names[file],
+                is_link=bool(row[4]),
+                is_fixed=True,
+            )
+        )
+    return scan_fixed(inputs, spool, options, runner, reporter)

@@ -64,7 +64,8 @@ def test_a_change_that_no_stamp_shows_is_caught_by_the_digest(tmp_path, lookalik
         source.write_bytes(lookalikes["b.fa"])
         return encode_jobs(*arguments)
 
-    monkeypatch.setattr("hpcfcm.archiving.scan.listing._stamp", lambda status: (0,))
+    for module in ("inputs", "listing"):
+        monkeypatch.setattr(f"hpcfcm.archiving.scan.{module}.stamp_of", lambda status: (0,))
     monkeypatch.setattr(encode, "encode_jobs", after_a_change)
     with pytest.raises(hpcfcm.InputError, match="g.fa: changed"):
         hpcfcm.create(source, tmp_path / "a.h5")

@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.units import StoredUnit, piece_lengths, walked_lengths, walked_pieces
+from hpcfcm.archiving.encode.entries import Entries
 from hpcfcm.archiving.encode.tracks import count_blocks, share_bits
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.blocks import scan_segment
-from hpcfcm.archiving.scan.segments import Entries
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs import companions, registry
 from hpcfcm.codecs.base import Codec, Tracks

@@ -14,11 +14,12 @@ from isal.isal_zlib import crc32
 from hpcfcm.archive.chunks import deflate
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.encode.encoder import Coded, CompanionEncoder, SequenceEncoder, codec_for
+from hpcfcm.archiving.encode.entries import Entries
 from hpcfcm.archiving.encode.parts import PartFacts, PartWriter, finished_part
 from hpcfcm.archiving.encode.tracks import TrackPacker
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Job
-from hpcfcm.archiving.scan.segments import Entries, is_as_scanned
+from hpcfcm.archiving.scan.segments import is_as_scanned
 from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
 from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
 from hpcfcm.fasta.records import record_names
@@ -56,7 +57,7 @@ def encode_jobs(
 
 def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encoded:
     try:
-        _check_origins(job)
+        _check_originals(job)
         if finished_part(parts, job.key, options.verify):
             advance(job.work)
             return Encoded(reused=True)
@@ -73,11 +74,13 @@ def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encod
     return Encoded()
 
 
-def _check_origins(job: Job) -> None:
+def _check_originals(job: Job) -> None:
     numbers = job.segments["file"].tolist()
-    for origin, number in {f.origin: n for f, n in zip(job.files, numbers, strict=True)}.items():
+    for original, number in {
+        f.original: n for f, n in zip(job.files, numbers, strict=True)
+    }.items():
         try:
-            origin.check_unchanged()
+            original.check_unchanged()
         except InputError as error:
             raise _Unreadable(number, error) from None
 
@@ -146,7 +149,7 @@ def _read_frame(job: Job, rows: slice, reader: ExtentReader, buffer: Bytes) -> B
         except OSError as error:
             raise _Unreadable(number, InputError(f"{explain(error)}; run or plan again")) from None
         if not is_intact:
-            raise _Unreadable(number, file.origin.changed())
+            raise _Unreadable(number, file.original.changed())
     return buffer[:at]
 
 

@@ -9,11 +9,11 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.accounts import Accounts, row_edges
 from hpcfcm.archive.chunks import inflate
 from hpcfcm.archive.placement import Placement
+from hpcfcm.archiving.encode.entries import Entries
 from hpcfcm.archiving.encode.parts import Part, Sections
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.gather.tables import Gathered
 from hpcfcm.archiving.plan.plan import Job
-from hpcfcm.archiving.scan.segments import Entries
 from hpcfcm.arrays import Array, edges_of, ranges
 from hpcfcm.names import headerless_name
 from hpcfcm.text import decode_name

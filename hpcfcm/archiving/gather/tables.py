@@ -78,7 +78,7 @@ def _with_planned_files(kept: Tables, plan: Plan, kept_files: Array, planned: Ar
         kept,
         names=merged(kept.names, [file.name for file in plan.files]),
         given_names=merged(kept.given_names, [file.given_name for file in plan.files]),
-        origins=merged(kept.origins, [file.folder for file in plan.files]),
+        origins=merged(kept.origins, [file.origin for file in plan.files]),
         files=np.concatenate((kept.files, plan.rows))[order],
         folder_names=kept.folder_names + [plan.folder_names[index] for index in fresh],
         folders=np.concatenate((kept.folders, plan.folders[fresh])),

@@ -9,7 +9,8 @@ import numpy as np
 from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.schema import MAX_UNITS
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.blocks import Plain, Scans
+from hpcfcm.archiving.scan.blocks import Blocks
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.codecs import companions
 from hpcfcm.errors import UsageError
@@ -47,8 +48,8 @@ class Cuts:
 class RecordStarts:
     """For each file, the offset, positions and residues before each record and before its end."""
 
-    def __init__(self, scans: Scans, files: int) -> None:
-        blocks, placement = scans.blocks, Placement(scans.blocks, files)
+    def __init__(self, scanned: Blocks, files: int) -> None:
+        blocks, placement = scanned.rows, Placement(scanned.rows, files)
         self.count = int(placement.record_edges[-1])
         self.block_edges = placement.file_edges
         names = ("size", "positions", "residues")
@@ -60,7 +61,9 @@ class RecordStarts:
         self._rows = np.zeros((self._edges[-1], len(names)), np.int64)
         counts = blocks["headers"]
         rows = np.repeat(placement.first_headers + blocks["file"] - edges_of(counts)[:-1], counts)
-        self._rows[rows + np.arange(len(rows))] = scans.headers + np.repeat(before, counts, axis=0)
+        self._rows[rows + np.arange(len(rows))] = scanned.headers + np.repeat(
+            before, counts, axis=0
+        )
         self._rows[self._edges[1:] - 1] = self.totals
         self.record_counts = np.diff(placement.record_edges)
 
@@ -71,7 +74,7 @@ class RecordStarts:
 def cut_sequences(
     cuts: Cuts,
     files: Sequence[int],
-    plains: Sequence[Plain],
+    inputs: Sequence[Input],
     starts: RecordStarts,
     options: Options,
 ) -> None:
@@ -85,13 +88,13 @@ def cut_sequences(
         if file not in small or len(small) < _MANY_SMALL_FILES:
             _cut_file(cuts, file, starts.of(file), options)
             continue
-        pack = packs.get(plains[file].alphabet)
+        pack = packs.get(inputs[file].form.alphabet)
         if (
             pack is None
             or pack[1] + residues[file] > options.unit_size
             or pack[2] + records[file] >= MAX_UNIT_RECORDS
         ):
-            pack = packs[plains[file].alphabet] = [cuts.new_units(), 0, 0]
+            pack = packs[inputs[file].form.alphabet] = [cuts.new_units(), 0, 0]
         pack[1:] = pack[1] + residues[file], pack[2] + max(records[file], 1)
         cuts.add(file, 0, pack[0])
 

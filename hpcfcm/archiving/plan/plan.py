@@ -16,27 +16,18 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.tables import Derived, renumbered
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.listing import Origin
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.segments import PLANNED, frame_digests, frame_edges, stored_columns
 from hpcfcm.arrays import Array
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import new_file
 from hpcfcm.runners.runner import weight_of
 from hpcfcm.runners.workspace import Workspace
-from hpcfcm.sources.extents import Extent
 from hpcfcm.text import encode_name
 from hpcfcm.version import VERSION
 
 _ARRAYS = {"rows": schema.FILE, "folders": schema.FOLDER, "segments": PLANNED}
 _PLACE_IN_PLAN = ("file", "unit")  # numbers that change when another input is left out
-
-
-class PlannedFile(NamedTuple):
-    name: str
-    given_name: str
-    origin: Origin
-    extents: Sequence[Extent]  # where its plain bytes are
-    folder: str = ""  # the name of the one that it came from
 
 
 class Job(NamedTuple):
@@ -46,7 +37,7 @@ class Job(NamedTuple):
     unit: int  # in the plan
     alphabet: Alphabet | None
     segments: Array
-    files: list[PlannedFile]  # of each segment
+    files: list[Input]  # of each segment
     by_sample: Array
     frame_edges: Array
     parent: "Job | StoredUnit | None" = None  # planned too, or in the archive that is changed
@@ -76,7 +67,7 @@ class Job(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     options: Options
-    files: list[PlannedFile]
+    files: list[Input]
     rows: Array  # of the table of files
     folder_names: list[str]
     folders: Array
@@ -139,13 +130,14 @@ class Plan:
         return [file for file, own in others if any(source in files for source in own.sources)]
 
     def check_unchanged(self) -> None:
-        for origin in dict.fromkeys(file.origin for file in self.files):
-            origin.check_unchanged()
+        for original in dict.fromkeys(file.original for file in self.files):
+            original.check_unchanged()
 
     def save(self, workspace: Workspace) -> None:
         saved = vars(self) | {
             "version": VERSION,
             "options": asdict(self.options),
+            "files": [file.as_json() for file in self.files],
             "signatures": [(unit, data.hex()) for unit, data in self.signatures.items()],
             "parents": list(self.parents.items()),
             "derived": [
@@ -187,12 +179,7 @@ def load_plan(workspace: Workspace) -> Plan:
         file: Derived(form, size, bytes.fromhex(digest), tuple(sources))
         for file, form, size, digest, sources in saved["derived"]
     }
-    saved["files"] = [
-        PlannedFile(
-            name, given, Origin(path, tuple(stamp)), [Extent(*row) for row in extents], folder
-        )
-        for name, given, (path, stamp), extents, folder in saved["files"]
-    ]
+    saved["files"] = list(map(Input.from_json, saved["files"]))
     for name, row in _ARRAYS.items():
         saved[name] = np.frombuffer(bytearray(base64.b64decode(saved[name])), row)
     return Plan(**saved)

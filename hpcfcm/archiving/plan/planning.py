@@ -18,13 +18,12 @@ from hpcfcm.archiving.plan.grouping import (
     group_files,
     sketch_block,
 )
-from hpcfcm.archiving.plan.plan import Plan, PlannedFile
+from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.splitting import split_into_segments
-from hpcfcm.archiving.scan.blocks import Plain, Scans
-from hpcfcm.archiving.scan.found import Found, find_inputs
-from hpcfcm.archiving.scan.listing import Input
+from hpcfcm.archiving.scan.blocks import Blocks
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.naming import kept_folders
-from hpcfcm.archiving.scan.reading import Opened
+from hpcfcm.archiving.scan.stage import Scan, scan_inputs
 from hpcfcm.arrays import Array
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.runner import Reporter, Runner
@@ -46,21 +45,21 @@ class Relative(NamedTuple):
 def make_plan(
     given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
 ) -> Plan:
-    return plan_units(find_inputs(given, workspace, options, runner, reporter), options, runner)
+    return plan_units(scan_inputs(given, workspace, options, runner, reporter), options, runner)
 
 
 def plan_units(
-    found: Found,
+    scan: Scan,
     options: Options,
     runner: Runner,
     relatives: Sequence[Relative] = (),
     earlier_records: int = 0,
 ) -> Plan:
-    plains, names = [opened.plain for opened in found.opened], [n.name for n in found.names]
-    blocks, starts, cuts = found.scans.blocks, RecordStarts(found.scans, len(plains)), Cuts()
+    files, names = scan.files, [file.name for file in scan.files]
+    blocks, starts, cuts = scan.blocks.rows, RecordStarts(scan.blocks, len(files)), Cuts()
     if earlier_records + starts.count > schema.MAX_RECORDS:
         raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
-    rows = np.array(list(map(_file_row, found.inputs, found.opened)), schema.FILE)
+    rows = np.array(list(map(_file_row, files)), schema.FILE)
     sequences = np.flatnonzero(rows["kind"] != schema.COMPANION).tolist()
     signatures: dict[int, bytes] = {}
     joins: list[int] = []
@@ -69,7 +68,7 @@ def plan_units(
     if options.group_size and sequences:
         cuts.check_room(int(blocks["positions"].sum()) // options.group_size)
         grouping = _group(
-            found.scans, sequences, plains, starts, options, [relatives[h] for h in hosts]
+            scan.blocks, sequences, files, starts, options, [relatives[h] for h in hosts]
         )
         first = cuts.new_units(len(grouping.joins))
         for file, offset, group in grouping.cuts.tolist():
@@ -80,55 +79,53 @@ def plan_units(
         signatures = dict(enumerate(grouping.signatures, first))
         joins = [hosts[old] for old in grouping.joins if old >= 0]
     else:
-        cut_sequences(cuts, sequences, plains, starts, options)
+        cut_sequences(cuts, sequences, files, starts, options)
     cut_companions(cuts, blocks[blocks["kind"] == schema.COMPANION], names)
-    folders = kept_folders(found.folders, names)
+    folders = kept_folders(scan.folders, names)
     return Plan(
         options=options,
-        files=[
-            PlannedFile(named.name, named.given, plain.origin, plain.extents)
-            for named, plain in zip(found.names, plains, strict=True)
-        ],
+        files=files,
         rows=rows,
         folder_names=[folder.name for folder in folders],
         folders=np.array([folder.attributes for folder in folders], schema.FOLDER),
-        segments=split_into_segments(blocks, cuts, plains, runner),
+        segments=split_into_segments(blocks, cuts, files, runner),
         signatures=signatures,
-        skipped=found.skipped,
-        left_out=found.left_out,
+        skipped=scan.skipped,
+        left_out=scan.left_out,
         kept=[relative.unit for relative in relatives],
         joins=joins,
     )
 
 
-def _file_row(found: Input, opened: Opened) -> tuple[int, ...]:
-    form, alphabet = opened.form, opened.plain.alphabet
+def _file_row(file: Input) -> tuple[int, ...]:
+    form, alphabet = file.form, file.form.alphabet
     return (
-        *found.attributes,
+        *file.attributes,
         schema.KINDS.index(alphabet),
         schema.ENCODINGS.index(form.encoding),
         schema.COMPRESSIONS.index(form.compression),
         schema.BY_RECORD if alphabet else schema.AS_WHOLE,
-        False,
+        file.is_link,
     )
 
 
 def _group(
-    scans: Scans,
+    blocks: Blocks,
     files: Sequence[int],
-    plains: Sequence[Plain],
+    inputs: Sequence[Input],
     starts: RecordStarts,
     options: Options,
     relatives: Sequence[Relative],
 ) -> Grouping:
     def sketch_of(file: int) -> Array:
-        own = [s for s in scans.sketches[edges[file] : edges[file + 1]] if s is not None]
+        own = [s for s in blocks.sketches[edges[file] : edges[file + 1]] if s is not None]
         return own[0] if len(own) == 1 else np.concatenate([nothing, *own])
 
     nothing = sketch_block(np.zeros(64, np.uint8)[:0], np.zeros((0, 5), np.int64), DNA, 0, 0)
     edges, sizes = starts.block_edges.tolist(), starts.totals[:, 0].tolist()
     sketched = [
-        Sketched(sizes[f], plains[f].alphabet or DNA, starts.of(f), sketch_of(f)) for f in files
+        Sketched(sizes[f], inputs[f].form.alphabet or DNA, starts.of(f), sketch_of(f))
+        for f in files
     ]
     pool = min(options.unit_size, options.codec.memory // _MEMORY_A_POOL_BASE)
     bounds = Bounds(pool, options.group_size or pool, _MAX_GROUP_RECORDS)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcfcm.archiving.plan.cutting import Cuts
-from hpcfcm.archiving.scan.blocks import Plain, SplitTask, split_block
+from hpcfcm.archiving.scan.blocks import SplitTask, split_block
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.segments import mark_split_records
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.codecs.base import ignore_progress
@@ -15,7 +16,7 @@ _WORTH_SHARING = 16  # blocks; fewer are split before another process could star
 
 
 def split_into_segments(
-    blocks: Array, cuts: Cuts, plains: Sequence[Plain], runner: Runner
+    blocks: Array, cuts: Cuts, inputs: Sequence[Input], runner: Runner
 ) -> Array:
     """In the order of their units."""
     if not len(blocks):
@@ -34,7 +35,7 @@ def split_into_segments(
     split, firsts = np.unique(holders[inside], return_index=True)
     shares = np.split(inside, firsts[1:])
     tasks = [
-        SplitTask(plains[blocks["file"][block]], blocks[block:][:1], within[own], by_residue[own])
+        SplitTask(inputs[blocks["file"][block]], blocks[block:][:1], within[own], by_residue[own])
         for block, own in zip(split.tolist(), shares, strict=False)
     ]
     if len(tasks) < _WORTH_SHARING:

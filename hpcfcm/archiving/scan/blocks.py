@@ -7,40 +7,47 @@ import numpy as np
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.schema import KINDS, MAX_SEGMENT_BYTES
-from hpcfcm.archiving.scan.listing import Origin
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.segments import PLANNED, Counts, is_as_scanned, planned_row
-from hpcfcm.arrays import Array, Bytes
+from hpcfcm.arrays import Array, Bytes, edges_of, ranges
 from hpcfcm.fasta import scan
 from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor
 from hpcfcm.progress import Advance
-from hpcfcm.sources.extents import Extent, ExtentReader
+from hpcfcm.sources.extents import ExtentReader
 
 _LOOK_BACK = 1 << 16  # for a line end; far more than a name's length, so no block cuts a name
 BLOCK_BYTES = MAX_SEGMENT_BYTES - _LOOK_BACK
 _NO_HEADERS = np.zeros((0, 3), np.int64)
 
 
-class Plain(NamedTuple):
-    """An input's bytes as an archive holds them."""
+class Blocks(NamedTuple):
+    """What scanning found in some files, in the order of the files and of their bytes."""
 
-    extents: Sequence[Extent]
-    origin: Origin
-    alphabet: Alphabet | None  # None for a companion
-    title_bytes: int
-
-    @property
-    def size(self) -> int:
-        return sum(extent.size for extent in self.extents)
-
-    @property
-    def blocks(self) -> range:
-        return range(-(-self.size // BLOCK_BYTES))
-
-
-class Scans(NamedTuple):
-    blocks: Array  # PLANNED rows
+    rows: Array  # a PLANNED row for each block
     headers: Array  # for each, its offset and the positions and residues before it in its block
     sketches: list[Array | None]  # for each block
+
+    @staticmethod
+    def join(parts: Sequence["Blocks"]) -> "Blocks":
+        rows = np.concatenate([part.rows for part in parts])
+        headers = np.concatenate([part.headers for part in parts])
+        joined = Blocks(rows, headers, [sketch for part in parts for sketch in part.sketches])
+        return joined._take(np.lexsort((rows["offset"], rows["file"])))
+
+    def of_files(self, files: Sequence[int]) -> "Blocks":
+        """Those of some ascending files, which are numbered anew."""
+        taken = self._take(np.flatnonzero(np.isin(self.rows["file"], files)))
+        taken.rows["file"] = np.searchsorted(files, taken.rows["file"])
+        return taken
+
+    def _take(self, indices: Array) -> "Blocks":
+        counts = self.rows["headers"]
+        headers = self.headers[ranges(edges_of(counts)[indices], counts[indices])]
+        return Blocks(self.rows[indices], headers, [self.sketches[i] for i in indices.tolist()])
+
+
+def block_numbers(file: Input) -> range:
+    return range(-(-file.size // BLOCK_BYTES))
 
 
 def scan_segment(
@@ -69,47 +76,47 @@ class BlockScanner:
         self._headers: list[Array] = [_NO_HEADERS]
         self._sketches: list[Array | None] = []
 
-    def scan(self, file: int, plain: Plain, blocks: range, advance: Advance) -> None:
+    def scan(self, number: int, file: Input, blocks: range, advance: Advance) -> None:
         """The state at a start within a line is a guess, which the caller checks."""
-        start, state, size = 0, scan.LINE_START, plain.size
+        start, state, size = 0, scan.LINE_START, file.size
         if blocks.start:
             nominal = blocks.start * BLOCK_BYTES
-            spare = _unended(self._read(plain, nominal - _LOOK_BACK, nominal))
+            spare = _unended(self._read(file, nominal - _LOOK_BACK, nominal))
             start = nominal - (spare or 0)
-            state = scan.IN_SEQUENCE if spare is None and plain.alphabet else state
+            state = scan.IN_SEQUENCE if spare is None and file.form.alphabet else state
         rows, headers, sketches = [], [], []
         for block in blocks:
-            data = self._read(plain, start, stop := min((block + 1) * BLOCK_BYTES, size))
+            data = self._read(file, start, stop := min((block + 1) * BLOCK_BYTES, size))
             if stop < size:
                 data = data[: len(data) - (_unended(data) or 0)]
             counts, texts, found = scan_segment(
-                data, plain.alphabet, plain.title_bytes - start, state
+                data, file.form.alphabet, file.form.title_bytes - start, state
             )
-            rows.append(planned_row(file, start, data, counts))
+            rows.append(planned_row(number, start, data, counts))
             headers.append(found)
-            sketches.append(self._sketch(plain, data, texts, start, size))
+            sketches.append(self._sketch(file, data, texts, start, size))
             start, state = start + len(data), counts.end_state
             advance(len(data))
         self._rows += rows  # only now, as a file that fails must leave nothing
         self._headers += headers
         self._sketches += sketches
 
-    def finish(self) -> Scans:
-        return Scans(np.array(self._rows, PLANNED), np.concatenate(self._headers), self._sketches)
+    def finish(self) -> Blocks:
+        return Blocks(np.array(self._rows, PLANNED), np.concatenate(self._headers), self._sketches)
 
     def _sketch(
-        self, plain: Plain, data: Bytes, texts: Array, start: int, size: int
+        self, file: Input, data: Bytes, texts: Array, start: int, size: int
     ) -> Array | None:
-        if not (self._group_size and plain.alphabet):
+        if not (self._group_size and file.form.alphabet):
             return None
         from hpcfcm.archiving.scan.sketch import sketch_block
 
-        return sketch_block(data, texts, plain.alphabet, start, size, self._group_size)
+        return sketch_block(data, texts, file.form.alphabet, start, size, self._group_size)
 
-    def _read(self, plain: Plain, start: int, stop: int) -> Bytes:
+    def _read(self, file: Input, start: int, stop: int) -> Bytes:
         data = self._array[: stop - start]
-        if not self._reader.fill(data.data, plain.extents, start):
-            raise plain.origin.changed()
+        if not self._reader.fill(data.data, file.extents, start):
+            raise file.original.changed()
         return data
 
 
@@ -121,7 +128,7 @@ def _unended(data: Bytes) -> int | None:
 
 
 class SplitTask(NamedTuple):
-    plain: Plain
+    file: Input
     block: Array  # its one PLANNED row
     places: Array  # where to cut: offsets in the block, or numbers of its residues
     by_residue: Array
@@ -129,19 +136,19 @@ class SplitTask(NamedTuple):
 
 def split_block(task: SplitTask, _advance: Advance) -> tuple[Array, Array]:
     """The block's segments, and the offset in the file of each cut."""
-    plain, (block,), places, by_residue = task
+    file, (block,), places, by_residue = task
     data, start = np.empty(block["size"], np.uint8), int(block["offset"])
     with ExtentReader() as reader:
-        is_whole = reader.fill(data.data, plain.extents, start)
+        is_whole = reader.fill(data.data, file.extents, start)
     if not is_whole or not is_as_scanned(data.data, block["xxh3"].tobytes()):
-        raise plain.origin.changed()
+        raise file.original.changed()
     title, state, cuts = int(block["title"]), int(block["state"]), places.copy()
-    if plain.alphabet and by_residue.any():
-        texts = scan_segment(data, plain.alphabet, title, state)[1]
-        cuts[by_residue] = scan.find_residues(data, texts, plain.alphabet, places[by_residue])
+    if file.form.alphabet and by_residue.any():
+        texts = scan_segment(data, file.form.alphabet, title, state)[1]
+        cuts[by_residue] = scan.find_residues(data, texts, file.form.alphabet, places[by_residue])
     rows, first = [], 0
     for last in sorted({*cuts.tolist(), len(data)} - {0}):
-        counts = scan_segment(data[first:last], plain.alphabet, title - first, state)[0]
+        counts = scan_segment(data[first:last], file.form.alphabet, title - first, state)[0]
         rows.append(planned_row(int(block["file"]), start + first, data[first:last], counts))
         first, state = last, counts.end_state
     return np.array(rows, PLANNED), cuts + start

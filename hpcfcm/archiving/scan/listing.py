@@ -5,9 +5,9 @@ import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from hpcfcm.archive.schema import MAX_FILES, NO_MODE
+from hpcfcm.archiving.scan.inputs import Folder, Input, Original, stamp_of
 from hpcfcm.errors import HpcfcmError, InputError, UsageError, explain
 from hpcfcm.files import is_also_an_input, refuse_to_replace_input
 from hpcfcm.names import without_compression_suffix
@@ -20,42 +20,6 @@ _INDEX_SUFFIXES = (".fai", ".gzi")
 _PERMISSIONS = 0o777
 _MAX_TIME = (1 << 63) - 1
 _SYSTEM_PATHS = ("/dev/", "/proc/")
-NO_ATTRIBUTES = (0, 0, NO_MODE)
-
-
-class Origin(NamedTuple):
-    """The file that the user has. Its stamp changes with any write, even if the time is reset."""
-
-    path: str
-    stamp: tuple[int, ...]  # empty for a pipe
-
-    def changed(self) -> InputError:
-        return InputError(f"{self.path}: changed after it was planned; run or plan again")
-
-    def check_unchanged(self) -> None:
-        """An input that is gone has not changed: its spooled copy or its parts still serve."""
-        try:
-            is_changed = self.stamp and _stamp(os.stat(self.path)) != self.stamp
-        except OSError:
-            return
-        if is_changed:
-            raise self.changed()
-
-
-class Input(NamedTuple):
-    shown: str  # in messages
-    path: str  # in full; its name in the archive is the end of this
-    depth: int  # how many components make that name, unless another file has it too
-    extent: Extent
-    origin: Origin
-    attributes: tuple[int, int, int]  # whether it has a time, the time, and the mode
-    was_found: bool  # in a folder, so that it need not be sequence
-
-
-class Folder(NamedTuple):
-    name: str
-    attributes: tuple[int, int, int]
-    is_empty: bool
 
 
 @dataclass
@@ -117,10 +81,6 @@ def list_inputs(given: Sequence[str], archive: Path, spool: Path, progress: Step
     return lister.listing
 
 
-def _stamp(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 def _attributes(status: os.stat_result) -> tuple[int, int, int]:
     return 1, max(min(status.st_mtime_ns, _MAX_TIME), -_MAX_TIME), status.st_mode & _PERMISSIONS
 
@@ -178,14 +138,14 @@ class _Lister:
         if self._is_new(path := _full_path(text)):
             drain_pipe(text, copy := self._spool / f"pipe-{len(self._seen)}")
             extent = Extent(str(copy), 0, copy.stat().st_size)
-            self._add_file(Input(text, path, 1, extent, Origin(text, ()), NO_ATTRIBUTES, False))
+            self._add_file(Input(text, *_split(path), extent, Original(text)))
 
     def _add_named(self, text: str, status: os.stat_result) -> None:
         if self._is_new(path := _full_path(text)):
             # A redirected file gets a name that other ranks share.
             real = os.path.realpath(text) if text.startswith(_SYSTEM_PATHS) else _absolute(text)
-            extent, origin = Extent(real, 0, status.st_size), Origin(real, _stamp(status))
-            self._add_file(Input(text, path, 1, extent, origin, _attributes(status), False))
+            extent, origin = Extent(real, 0, status.st_size), Original(real, stamp_of(status))
+            self._add_file(Input(text, *_split(path), extent, origin, _attributes(status)))
 
     def _add_file(self, named: Input) -> None:
         if promises_fasta(named.shown):
@@ -194,7 +154,7 @@ class _Lister:
         from hpcfcm.sources.containers import container_kind
 
         try:
-            kind = container_kind(Path(named.extent.path), named.shown)
+            kind = container_kind(Path(named.raw.path), named.shown)
         except OSError as error:
             raise OSError(error.errno, error.strerror, named.shown) from error
         self._add_container(named) if kind else self._append(named)
@@ -203,8 +163,8 @@ class _Lister:
         from hpcfcm.sources.containers import unpack
 
         spooled = str(self._spool / f"members-{len(self._seen)}")
-        with open(spooled, "wb") as out, self._progress("unpacking", container.extent.size) as step:
-            members = unpack(Path(container.extent.path), container.shown, out, step)
+        with open(spooled, "wb") as out, self._progress("unpacking", container.raw.size) as step:
+            members = unpack(Path(container.raw.path), container.shown, out, step)
         root = os.path.splitext(without_compression_suffix(container.path))[0]
         kept, hidden = [], set()
         for member in sorted(members, key=lambda member: member.name.split("/")):
@@ -226,19 +186,22 @@ class _Lister:
                 self.listing.folders.append(Folder(name, attributes, is_empty))
             else:
                 shown, extent = f"{container.shown}/{name}", Extent(spooled, offset, size)
-                path, depth = f"{root}/{name}", name.count("/") + 1
-                self._append(Input(shown, path, depth, extent, container.origin, attributes, True))
+                self._append(
+                    Input(shown, root, name, extent, container.original, attributes, was_found=True)
+                )
 
     def _add_folder(self, text: str, status: os.stat_result) -> None:
         root, real, count = _full_path(text), _absolute(text), 0
         above = self._skipped_folders | {(status.st_dev, status.st_ino)}
         for name, found in self._walk(text, "", above):
             count += 1
-            if self._is_new(path := f"{root}/{name}"):
+            if self._is_new(f"{root}/{name}"):
                 opened = f"{real}/{name}"
-                extent, origin = Extent(opened, 0, found.st_size), Origin(opened, _stamp(found))
-                shown, depth = os.path.join(text, name), name.count("/") + 1
-                self._append(Input(shown, path, depth, extent, origin, _attributes(found), True))
+                extent, origin = Extent(opened, 0, found.st_size), Original(opened, stamp_of(found))
+                shown = os.path.join(text, name)
+                self._append(
+                    Input(shown, root, name, extent, origin, _attributes(found), was_found=True)
+                )
         if not count:
             raise InputError(f"{text}: the folder holds no files")
 
@@ -287,6 +250,11 @@ class _Lister:
 
         if not is_archive(self._archive):
             raise is_also_an_input(self._archive)
+
+
+def _split(path: str) -> tuple[str, str]:
+    folder, _, name = path.rpartition("/")
+    return folder, name
 
 
 def _absolute(text: str) -> str:

@@ -1,32 +1,25 @@
 """The names that inputs get in an archive."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
-from typing import NamedTuple
 
-from hpcfcm.archiving.scan.listing import Folder, Input
+from hpcfcm.archiving.scan.inputs import Folder, Input
 from hpcfcm.names import all_folders, without_compression_suffix
 
 
-class Named(NamedTuple):
-    name: str
-    given: str  # its name with any compression suffix, if another input would have had this one
-    is_numbered: bool = False
-
-
 def name_inputs(
-    inputs: Sequence[Input], is_sequence: Sequence[bool], folders: Sequence[Folder]
-) -> list[Named]:
+    inputs: Sequence[Input], folders: Sequence[Folder], warn: Callable[[str], None]
+) -> list[Input]:
     """Equal names take in their folders until they differ, and are numbered if they never do.
 
     A sequence file is stored unpacked, so it loses its compression suffix.
     """
     paths = [
-        without_compression_suffix(found.path) if unpacked else found.path
-        for found, unpacked in zip(inputs, is_sequence, strict=True)
+        without_compression_suffix(found.path) if found.form.is_sequence else found.path
+        for found in inputs
     ]
-    depths = [found.depth for found in inputs]
+    depths = [found.name.count("/") + 1 for found in inputs]
     names = list(map(_ending, paths, depths))
     while len(set(names)) < len(names):
         owners = Counter(name for name, _ in set(zip(names, paths, strict=True)))
@@ -43,17 +36,20 @@ def name_inputs(
     empty = [folder.name for folder in folders if folder.is_empty]
     taken = all_folders([*names, *empty]).union(empty)
     counts = Counter(names) + Counter(taken)
-    named = [Named(name, "") for name in names]
+    named = [
+        file._replace(folder=path[: -len(name) - 1], name=name)
+        for file, path, name in zip(inputs, paths, names, strict=True)
+    ]
     clashing = [index for index, name in enumerate(names) if counts[name] > 1]
     reserved = set(counts)
     # A file that really has the name keeps it, so that the name never leads to another's bytes.
     for index in sorted(clashing, key=lambda index: paths[index] != inputs[index].path):
         name, given = names[index], _ending(inputs[index].path, depths[index])
-        is_numbered = name in taken
-        if is_numbered:
+        if name in taken:
             reserved.add(name := _numbered(name, reserved))
+            warn(f"{inputs[index].shown} is stored as {name}, since its name is taken")
         taken.add(name)
-        named[index] = Named(name, given, is_numbered)
+        named[index] = named[index]._replace(name=name, given_name=given)
     return named
 
 

@@ -2,28 +2,26 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
+from typing import BinaryIO, NamedTuple
 
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.blocks import BLOCK_BYTES, BlockScanner, Plain, Scans
-from hpcfcm.archiving.scan.listing import Input
-from hpcfcm.arrays import Array, edges_of, ranges
+from hpcfcm.archiving.scan.blocks import BLOCK_BYTES, Blocks, BlockScanner, block_numbers
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError, InputError, UsageError, explain
 from hpcfcm.machine import available_cpus
 from hpcfcm.names import without_compression_suffix
 from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Reporter, Runner, Work
+from hpcfcm.sources import sniff
 from hpcfcm.sources.bgzf import Span, bgzf_spans, unpack_span
 from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter
 from hpcfcm.sources.parallel_gzip import Unproven, unpack_in_threads
-from hpcfcm.sources.source import Form, examined
+from hpcfcm.sources.source import Form, examined, transcode
 from hpcfcm.sources.window import open_window
 
 _BATCH_BYTES = 1 << 24  # of small inputs that one worker takes at once
@@ -36,16 +34,8 @@ _FEWEST_THREADS, _MOST_THREADS = 6, 16  # each has under a third of the serial r
 _ALONE_BLOCKS = 16  # a larger file is scanned by many workers
 _BLOCKS_AT_ONCE = 4
 
-
-class Opened(NamedTuple):
-    form: Form
-    plain: Plain
-    spans: Sequence[Span] = ()  # of a large BGZF file, which many workers are yet to unpack
-
-
-class Scanned(NamedTuple):
-    outcomes: list[Opened | HpcfcmError]  # for each input
-    scans: Scans  # in the order of the inputs, whose indices are the blocks' `file`
+_Outcome = Input | HpcfcmError
+_Spans = dict[int, Sequence[Span]]  # of large BGZF files, which many workers are yet to unpack
 
 
 class _Batch(NamedTuple):
@@ -54,191 +44,140 @@ class _Batch(NamedTuple):
 
 
 class _Range(NamedTuple):
-    file: int
-    shown: str
-    plain: Plain
+    number: int
+    file: Input
     blocks: range
 
 
-def scan_inputs(
+def read_inputs(
     inputs: Sequence[Input], spool: Path, options: Options, runner: Runner, reporter: Reporter
-) -> Scanned:
+) -> tuple[list[Input], Blocks, list[HpcfcmError]]:
+    """The files that could be read, their blocks, and why each of the others could not.
+
+    One worker opens and scans a batch of small files. All share the work on a large one.
+    """
     batches = list(_batches(inputs))
     weights = [sum(map(_weight, batch.inputs)) for batch in batches]
-    with reporter.progress("reading", sum(found.extent.size for found in inputs)) as advance:
-        done = runner.run(Work(partial(_open_batch, options, spool), batches, weights), advance)
-    outcomes = [outcome for own, _ in done for outcome in own]
-    scans = [scans for _, scans in done]
-    with reporter.progress(
-        "unpacking", sum(s.size for _, o in _opened(outcomes) for s in o.spans)
-    ) as advance:
-        unpacked = _unpack_spans(inputs, outcomes, spool, options, runner, advance)
-    large = {
-        file: opened.plain
-        for file, opened in _opened(outcomes)
-        if file in unpacked or len(opened.plain.blocks) > _ALONE_BLOCKS
-    }
-    with reporter.progress("scanning", sum(plain.size for plain in large.values())) as advance:
-        for file, result in _scan_large(inputs, large, options, runner, advance):
-            if isinstance(result, Scans):
-                scans.append(result)
+    with reporter.progress("reading", sum(file.raw.size for file in inputs)) as advance:
+        done = runner.run(Work(partial(_read_batch, options, spool), batches, weights), advance)
+    outcomes = [outcome for own, _, _ in done for outcome in own]
+    parts = [blocks for _, blocks, _ in done]
+    spans = {number: spans for _, _, own in done for number, spans in own.items()}
+    with reporter.progress("unpacking", sum(inputs[n].raw.size for n in spans)) as advance:
+        _unpack_spans(inputs, outcomes, spans, spool, options, runner, advance)
+    large = {n: file for n, file in _files(outcomes).items() if n in spans or _is_large(file)}
+    with reporter.progress("scanning", sum(file.size for file in large.values())) as advance:
+        for number, result in _scan_large(large, options, runner, advance):
+            if isinstance(result, Blocks):
+                parts.append(result)
             else:
-                outcomes[file] = result
-    return Scanned(outcomes, join_scans(scans))
+                outcomes[number] = result
+    files = _files(outcomes)
+    refusals = [outcome for outcome in outcomes if isinstance(outcome, HpcfcmError)]
+    return list(files.values()), Blocks.join(parts).of_files(list(files)), refusals
 
 
-def _opened(outcomes: Sequence[Opened | HpcfcmError]) -> list[tuple[int, Opened]]:
-    return [(file, own) for file, own in enumerate(outcomes) if isinstance(own, Opened)]
+def _files(outcomes: Sequence[_Outcome]) -> dict[int, Input]:
+    return {number: own for number, own in enumerate(outcomes) if isinstance(own, Input)}
 
 
-def _unpack_spans(
-    inputs: Sequence[Input],
-    outcomes: list[Opened | HpcfcmError],
-    spool: Path,
-    options: Options,
-    runner: Runner,
-    advance: Advance,
-) -> set[int]:
-    """Give the files that have spans their plain bytes, and return which they were."""
-    pending = {file: opened for file, opened in _opened(outcomes) if opened.spans}
-    tasks = [
-        (inputs[file], span, spool / f"{file}-{span.offset}")
-        for file, opened in pending.items()
-        for span in opened.spans
-    ]
-    results = iter(runner.run(Work(_unpack_span, tasks, [task[1].size for task in tasks]), advance))
-    for file, opened in pending.items():
-        extents = [extent for extent in islice(results, len(opened.spans)) if extent]
-        outcomes[file] = Opened(opened.form, opened.plain._replace(extents=extents))
-        if len(extents) < len(opened.spans):  # a wrong guess, or else reading it whole says why
-            with ExtentWriter(spool / f"{file}-whole") as writer:
-                outcomes[file] = _try_to_open(
-                    inputs[file], options, writer, advance, in_spans=False
-                )
-    return set(pending)
+def _is_large(file: Input) -> bool:
+    return len(block_numbers(file)) > _ALONE_BLOCKS
 
 
-def _unpack_span(task: tuple[Input, Span, Path], advance: Advance) -> Extent | None:
-    found, span, path = task
-    try:
-        with path.open("wb") as out:
-            size = unpack_span(Path(found.extent.path), found.shown, span, out)
-    except InputError:
-        return None
-    advance(span.size)
-    return Extent(str(path), 0, size)
-
-
-def _scan_large(
-    inputs: Sequence[Input],
-    plains: dict[int, Plain],
-    options: Options,
-    runner: Runner,
-    advance: Advance,
-) -> Iterator[tuple[int, Scans | HpcfcmError]]:
-    tasks = [
-        _Range(file, inputs[file].shown, plain, plain.blocks[at : at + _BLOCKS_AT_ONCE])
-        for file, plain in plains.items()
-        for at in plain.blocks[::_BLOCKS_AT_ONCE]
-    ]
-    scan_range = partial(_scan_range, options)
-    results = runner.run(Work(scan_range, tasks, [len(task.blocks) for task in tasks]), advance)
-    for file, pairs in groupby(zip(tasks, results, strict=True), lambda pair: pair[0].file):
-        own = [result for _, result in pairs]
-        if failure := next((result for result in own if isinstance(result, HpcfcmError)), None):
-            yield file, failure
-        elif _states_agree((joined := join_scans([r for r in own if isinstance(r, Scans)])).blocks):
-            yield file, joined
-        else:  # a header or comment of over 64 kB lies across a cut
-            whole = _Range(file, inputs[file].shown, plains[file], plains[file].blocks)
-            yield file, scan_range(whole, ignore_progress)
-
-
-def _weight(found: Input) -> int:
-    return found.extent.size + _BYTES_A_FILE
+def _weight(file: Input) -> int:
+    return file.raw.size + _BYTES_A_FILE
 
 
 def _batches(inputs: Sequence[Input]) -> Iterator[_Batch]:
     first = filled = 0
-    for index, found in enumerate(inputs):
-        if filled and filled + _weight(found) > _BATCH_BYTES:
+    for index, file in enumerate(inputs):
+        if filled and filled + _weight(file) > _BATCH_BYTES:
             yield _Batch(first, inputs[first:index])
             first, filled = index, 0
-        filled += _weight(found) * (
-            1 if without_compression_suffix(found.path) == found.path else _UNPACKING
-        )
+        is_plain = without_compression_suffix(file.name) == file.name
+        filled += _weight(file) * (1 if is_plain else _UNPACKING)
     yield _Batch(first, inputs[first:])
 
 
-def _open_batch(
+def _read_batch(
     options: Options, spool: Path, batch: _Batch, advance: Advance
-) -> tuple[list[Opened | HpcfcmError], Scans]:
-    outcomes: list[Opened | HpcfcmError] = []
+) -> tuple[list[_Outcome], Blocks, _Spans]:
+    outcomes: list[_Outcome] = []
+    spans: _Spans = {}
     unreported = 0
     with ExtentWriter(spool / str(batch.first)) as writer, ExtentReader() as reader:
         scanner = BlockScanner(reader, options.group_size)
-        for file, found in enumerate(batch.inputs, batch.first):
-            outcomes.append(_try_to_open(found, options, writer, advance, scanner=(scanner, file)))
-            if (unreported := unreported + found.extent.size) >= BLOCK_BYTES:
+        for number, given in enumerate(batch.inputs, batch.first):
+            try:
+                file, own_spans = _open(given, options, writer, advance, in_spans=True)
+                if own_spans:
+                    spans[number] = own_spans
+                elif not _is_large(file):
+                    scanner.scan(number, file, block_numbers(file), ignore_progress)
+                file.original.check_unchanged()
+                outcomes.append(file)
+            except (InputError, UsageError, OSError) as error:
+                outcomes.append(_refusal(error, given))
+            if (unreported := unreported + given.raw.size) >= BLOCK_BYTES:
                 advance(unreported)
                 unreported = 0
     advance(unreported)
-    return outcomes, scanner.finish()
+    return outcomes, scanner.finish(), spans
 
 
-def _try_to_open(
-    found: Input,
-    options: Options,
-    writer: ExtentWriter,
-    advance: Advance,
-    *,
-    in_spans: bool = True,
-    scanner: tuple[BlockScanner, int] | None = None,
-) -> Opened | HpcfcmError:
-    """A scanner, with the file's number, scans it at once unless it is large."""
-    try:
-        opened = _open(found, options, writer, advance, in_spans)
-        if scanner and len(opened.plain.blocks) <= _ALONE_BLOCKS:
-            scanner[0].scan(scanner[1], opened.plain, opened.plain.blocks, ignore_progress)
-        found.origin.check_unchanged()
-    except (InputError, UsageError) as error:
+def _refusal(error: HpcfcmError | OSError, file: Input) -> HpcfcmError:
+    """A failure to write the spool is not the input's fault, and ends the run."""
+    if isinstance(error, HpcfcmError):
         return type(error)(str(error))  # without the traceback's buffers
-    except OSError as error:
-        return _unreadable(error, found.extent, found.shown)
-    return opened
+    if error.filename not in (None, file.raw.path):
+        raise error
+    return InputError(explain(OSError(error.errno, error.strerror, file.shown)))
 
 
 def _open(
-    found: Input, options: Options, writer: ExtentWriter, advance: Advance, in_spans: bool
-) -> Opened:
-    found_as = found.path.rpartition("/")[2] if found.was_found else None
-    with open_window(*found.extent) as raw, examined(raw, found.shown, found_as) as (form, chunks):
-        alphabet = options.alphabet_for(form.alphabet, found.shown) if form.is_sequence else None
-        spans = None
-        if in_spans and _is_large_gzip(found, form):
-            spans = bgzf_spans(Path(found.extent.path), found.shown, SPAN_BYTES)
-        extents = [] if spans else [found.extent]
-        if not (spans or form.is_plain):
-            extents = [_spool(found, form, chunks, writer, advance)]
-    return Opened(form, Plain(extents, found.origin, alphabet, form.title_bytes), spans or ())
+    file: Input, options: Options, writer: ExtentWriter, advance: Advance, *, in_spans: bool
+) -> tuple[Input, Sequence[Span]]:
+    """Find its form, and spool its bytes unless they are plain or to be unpacked in spans."""
+    with open_window(*file.raw) as raw, _examined(raw, file) as (form, chunks):
+        if form.is_sequence:
+            kept = file.form.alphabet if file.is_fixed else None
+            form = form._replace(alphabet=kept or options.alphabet_for(form.alphabet, file.shown))
+        file = file._replace(form=form)
+        if not form.encoding and (file.is_fixed or not form.compression):
+            return file._replace(extents=[file.raw]), ()
+        is_shared = in_spans and _is_large_gzip(file)
+        if is_shared and (spans := bgzf_spans(Path(file.raw.path), file.shown, SPAN_BYTES)):
+            return file, spans
+        return file._replace(extents=[_spool(file, chunks, writer, advance)]), ()
 
 
-def _is_large_gzip(found: Input, form: Form) -> bool:
-    path, _, size = found.extent
-    is_gzip = form.compression == "gzip" and not form.encoding
-    return is_gzip and size >= 2 * SPAN_BYTES and size == os.path.getsize(path)
+@contextmanager
+def _examined(raw: BinaryIO, file: Input) -> Iterator[tuple[Form, Iterator[bytes]]]:
+    if not file.is_fixed:
+        found_as = file.name.rpartition("/")[2] if file.was_found else None
+        with examined(raw, file.shown, found_as) as found:
+            yield found
+        return
+    chunks = iter(partial(raw.read, sniff.HEAD_BYTES), b"")
+    if file.form.encoding:
+        chunks = transcode(chunks, file.form.encoding, "utf-8")
+    head = next(chunks, b"") if file.form.is_sequence else b""
+    yield file.form._replace(title_bytes=sniff.title_bytes(head)), chain([head], chunks)
 
 
-def _spool(
-    found: Input, form: Form, chunks: Iterator[bytes], writer: ExtentWriter, advance: Advance
-) -> Extent:
-    if found.extent.size >= THREADED_BYTES and _is_large_gzip(found, form):
+def _is_large_gzip(file: Input) -> bool:
+    path, _, size = file.raw
+    return file.form.is_gzip and size >= 2 * SPAN_BYTES and size == os.path.getsize(path)
+
+
+def _spool(file: Input, chunks: Iterator[bytes], writer: ExtentWriter, advance: Advance) -> Extent:
+    if file.raw.size >= THREADED_BYTES and _is_large_gzip(file):
         threads = min(available_cpus(), _MOST_THREADS)
         with suppress(Unproven):
             if threads >= _FEWEST_THREADS:
-                return writer.append(
-                    _responsive(unpack_in_threads(found.extent.path, threads), advance)
-                )
+                unpacked = unpack_in_threads(file.raw.path, threads)
+                return writer.append(_responsive(unpacked, advance))
     return writer.append(_responsive(chunks, advance))
 
 
@@ -249,41 +188,77 @@ def _responsive(chunks: Iterator[bytes], advance: Advance) -> Iterator[bytes]:
         yield chunk
 
 
-def _unreadable(error: OSError, extent: Extent, shown: str) -> InputError:
-    """A failure to write the spool is not the input's fault, and ends the run."""
-    if error.filename not in (None, extent.path):
-        raise error
-    return InputError(explain(OSError(error.errno, error.strerror, shown)))
+def _unpack_spans(
+    inputs: Sequence[Input],
+    outcomes: list[_Outcome],
+    spans: _Spans,
+    spool: Path,
+    options: Options,
+    runner: Runner,
+    advance: Advance,
+) -> None:
+    """Point the outcomes that have spans at their unpacked bytes."""
+    pending = {number: file for number, file in _files(outcomes).items() if number in spans}
+    tasks = [
+        (file, span, spool / f"{number}-{span.offset}")
+        for number, file in pending.items()
+        for span in spans[number]
+    ]
+    results = iter(runner.run(Work(_unpack_span, tasks, [task[1].size for task in tasks]), advance))
+    for number, file in pending.items():
+        extents = [extent for extent in islice(results, len(spans[number])) if extent]
+        outcomes[number] = file._replace(extents=extents)
+        if len(extents) < len(spans[number]):  # a wrong guess, or else reading it whole says why
+            try:
+                with ExtentWriter(spool / f"{number}-whole") as writer:
+                    whole, _ = _open(inputs[number], options, writer, advance, in_spans=False)
+                outcomes[number] = whole
+            except (InputError, OSError) as error:
+                outcomes[number] = _refusal(error, file)
 
 
-def _scan_range(options: Options, task: _Range, advance: Advance) -> Scans | HpcfcmError:
+def _unpack_span(task: tuple[Input, Span, Path], advance: Advance) -> Extent | None:
+    file, span, path = task
+    try:
+        with path.open("wb") as out:
+            size = unpack_span(Path(file.raw.path), file.shown, span, out)
+    except InputError:
+        return None
+    advance(span.size)
+    return Extent(str(path), 0, size)
+
+
+def _scan_large(
+    files: dict[int, Input], options: Options, runner: Runner, advance: Advance
+) -> Iterator[tuple[int, Blocks | HpcfcmError]]:
+    tasks = [
+        _Range(number, file, block_numbers(file)[at : at + _BLOCKS_AT_ONCE])
+        for number, file in files.items()
+        for at in block_numbers(file)[::_BLOCKS_AT_ONCE]
+    ]
+    scan_range = partial(_scan_range, options)
+    results = runner.run(Work(scan_range, tasks, [len(task.blocks) for task in tasks]), advance)
+    for number, pairs in groupby(zip(tasks, results, strict=True), lambda pair: pair[0].number):
+        own = [result for _, result in pairs]
+        if failure := next((result for result in own if isinstance(result, HpcfcmError)), None):
+            yield number, failure
+        elif _states_agree(joined := Blocks.join([r for r in own if isinstance(r, Blocks)])):
+            yield number, joined
+        else:  # a header or comment of over 64 kB lies across a cut
+            whole = _Range(number, files[number], block_numbers(files[number]))
+            yield number, scan_range(whole, ignore_progress)
+
+
+def _scan_range(options: Options, task: _Range, advance: Advance) -> Blocks | HpcfcmError:
     with ExtentReader() as reader:
         scanner = BlockScanner(reader, options.group_size)
         try:
-            scanner.scan(task.file, task.plain, task.blocks, advance)
-            task.plain.origin.check_unchanged()
-        except InputError as error:
-            return InputError(str(error))
-        except OSError as error:
-            return _unreadable(error, task.plain.extents[0], task.shown)
+            scanner.scan(*task, advance)
+            task.file.original.check_unchanged()
+        except (InputError, OSError) as error:
+            return _refusal(error, task.file)
     return scanner.finish()
 
 
-def _states_agree(blocks: Array) -> bool:
-    return bool((blocks["state"][1:] == blocks["end_state"][:-1]).all())
-
-
-def join_scans(scans: Sequence[Scans]) -> Scans:
-    blocks = np.concatenate([scan.blocks for scan in scans])
-    joined = Scans(
-        blocks,
-        np.concatenate([scan.headers for scan in scans]),
-        [sketch for scan in scans for sketch in scan.sketches],
-    )
-    return take_blocks(joined, np.lexsort((blocks["offset"], blocks["file"])))
-
-
-def take_blocks(scans: Scans, indices: Array) -> Scans:
-    counts = scans.blocks["headers"]
-    headers = scans.headers[ranges(edges_of(counts)[indices], counts[indices])]
-    return Scans(scans.blocks[indices], headers, [scans.sketches[i] for i in indices.tolist()])
+def _states_agree(blocks: Blocks) -> bool:
+    return bool((blocks.rows["state"][1:] == blocks.rows["end_state"][:-1]).all())

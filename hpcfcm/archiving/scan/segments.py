@@ -1,4 +1,11 @@
-"""Segments as they are planned: with their digests, and what encoding them needs to know."""
+"""Segments as they are planned: the columns that the archive stores, and those encoding needs.
+
+A segment may start or end inside a record. These columns count positions:
+
+    the file    ... >a ACGTACGT|ACGTAC >b ACGT >c ACGTACGT|ACGT ...
+                       <-into->|<lead>            <-tail->|
+                               |<------- segment -------->|   is_open, since c goes on
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,14 +14,14 @@ import numpy as np
 import xxhash
 
 from hpcfcm.archive import schema
-from hpcfcm.archive.units import follows_on, frame_digest, segment_digest
+from hpcfcm.archive.units import frame_digest, segment_digest
 from hpcfcm.arrays import Array, Bytes, edges_of
 
 PLANNED = np.dtype(
     [
         *schema.SEGMENT.descr,
         *schema.row_type(
-            "tail",  # positions after the last header
+            "tail",  # positions after its last header; all of them if it has none
             "title",  # bytes at its start that belong to the file's title
             "state",  # the scanner's at its start
             "end_state",
@@ -22,7 +29,7 @@ PLANNED = np.dtype(
         ("digest", "V32"),  # goes into the archive's digests
         ("xxh3", "V16"),  # shows, far more quickly, that encoding reads what was scanned
         *schema.row_type(
-            "unit",
+            "unit",  # the plan fills in these three
             "into",  # the positions of its first record that come before it
             "is_open",  # its last record has more positions in the next segment of its file
         ).descr,
@@ -59,19 +66,24 @@ def stored_columns(planned: Array) -> Array:
 
 def mark_split_records(segments: Array) -> None:
     """Fill `into` and `is_open` of segments that are in their files' order."""
-    starts_file, has_header = segments["offset"] == 0, segments["headers"] > 0
-    tails, index = edges_of(segments["tail"]), np.arange(len(segments))
-    record_start = np.maximum.accumulate(np.where(starts_file | has_header, index, 0))
-    segments["into"] = np.where(starts_file, 0, tails[:-1] - tails[np.roll(record_start, 1)])
+    starts_file, index = segments["offset"] == 0, np.arange(len(segments))
+    starts_record = starts_file | (segments["headers"] > 0)
+    # The record that is open at a segment's start began in the latest earlier segment that starts
+    # one. Its positions so far are the tails from that segment on.
+    began_in = np.roll(np.maximum.accumulate(np.where(starts_record, index, 0)), 1)
+    tails_before = edges_of(segments["tail"])
+    segments["into"] = np.where(starts_file, 0, tails_before[:-1] - tails_before[began_in])
     segments["is_open"] = np.roll(continues_record(segments), -1)
 
 
 def continues_record(segments: Array) -> Array:
-    return (segments["into"] > 0) & ((segments["lead"] > 0) | (segments["headers"] == 0))
+    """Whether each starts inside a record, and not at its end, just before a header."""
+    starts_at_header = (segments["lead"] == 0) & (segments["headers"] > 0)
+    return (segments["into"] > 0) & ~starts_at_header
 
 
 def frame_edges(segments: Array, most_bytes: int) -> Array:
-    """Fill frames with a unit's segments in turn."""
+    """Where a unit's frames start: each takes as many of the next segments as fit."""
     ends, edges = edges_of(segments["size"]), [0]
     while edges[-1] < len(segments):
         fitting = int(ends.searchsorted(ends[edges[-1]] + most_bytes, "right")) - 1
@@ -86,39 +98,3 @@ def frame_digests(segments: Array, edges: Array) -> Array:
         for first, last in pairwise(edges.tolist())
     )
     return np.frombuffer(joined, np.uint8).reshape(-1, schema.DIGEST_BYTES)
-
-
-class Entries:
-    """A unit's *entries*: its pieces, with those of one record joined where they follow on.
-
-    A segment that follows on adds an entry for each header, and any other adds one more.
-    """
-
-    def __init__(self, segments: Array) -> None:
-        self._segments, self._has_lead = segments, ~follows_on(segments)
-        self.counts = segments["headers"] + self._has_lead
-        self.edges = edges_of(self.counts)  # for each segment, the first entry that it adds
-
-    def join(self, piece_values: Array) -> Array:
-        firsts = np.ones(len(piece_values), bool)
-        firsts[edges_of(self._segments["headers"] + 1)[:-1]] = self._has_lead
-        return np.add.reduceat(piece_values, np.flatnonzero(firsts))
-
-    def records(self, first_headers: Array, lead_records: Array) -> Array:
-        """Each entry's record, or -1 for the empty one before a file's first."""
-        records = np.repeat(first_headers - self._has_lead - self.edges[:-1], self.counts)
-        records += np.arange(len(records))
-        records[self.edges[:-1][self._has_lead]] = lead_records[self._has_lead]
-        return records
-
-    def passages(self) -> list[tuple[int, int, int]]:
-        """The first entry, the end and the `into` of each stretch whose tracks are stored in one
-        piece. A record's tracks must be in one piece too, and its later parts are packed as if it
-        began a chunk. So a record that goes on in another place begins and ends a passage."""
-        segments = self._segments
-        leaves = (segments["is_open"] > 0) & np.append(self._has_lead[1:], True)
-        arrives = continues_record(segments) & self._has_lead
-        ends, starts = self.edges[1:][leaves], self.edges[:-1][arrives]
-        intos = dict(zip(starts.tolist(), segments["into"][arrives].tolist(), strict=True))
-        cuts = np.unique(np.concatenate([self.edges[[0, -1]], starts, ends - 1, ends]))
-        return [(first, end, intos.get(first, 0)) for first, end in pairwise(cuts.tolist())]

@@ -1,0 +1,94 @@
+"""An input: one file on its way into an archive."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+from hpcfcm.alphabet import ALPHABETS
+from hpcfcm.archive.schema import NO_MODE
+from hpcfcm.errors import InputError
+from hpcfcm.sources.extents import Extent
+from hpcfcm.sources.source import Form
+
+Attributes = tuple[int, int, int]  # whether there is a time, the time, and the mode
+NO_ATTRIBUTES = (0, 0, NO_MODE)
+
+
+def stamp_of(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class Original(NamedTuple):
+    """The file that the user has. Its stamp changes with any write, even if the time is reset."""
+
+    path: str
+    stamp: tuple[int, ...] = ()  # none for a pipe
+
+    def changed(self) -> InputError:
+        return InputError(f"{self.path}: changed after it was planned; run or plan again")
+
+    def check_unchanged(self) -> None:
+        """An input that is gone has not changed: its spooled copy or its parts still serve."""
+        try:
+            is_changed = self.stamp and stamp_of(os.stat(self.path)) != self.stamp
+        except OSError:
+            return
+        if is_changed:
+            raise self.changed()
+
+
+class Input(NamedTuple):
+    """Listing makes it. Reading fills in `form` and `extents`. Naming may move the last parts of
+    `folder` into `name`."""
+
+    shown: str  # in messages
+    folder: str  # the path that `name` starts from
+    name: str  # in the archive
+    raw: Extent  # its bytes as they were given
+    original: Original
+    attributes: Attributes = NO_ATTRIBUTES
+    form: Form = Form()
+    extents: Sequence[Extent] = ()  # the bytes that the archive holds of it, which are unpacked
+    given_name: str = ""  # with any compression suffix, if another input would have had `name`
+    is_link: bool = False  # its bytes are a symbolic link's target
+    is_fixed: bool = False  # `form` is known already, and its bytes are as `extract` writes them
+    was_found: bool = False  # in a folder, tar or zip, so that it need not be sequence
+    argument: int = 0  # which of the paths that the user gave holds it
+
+    @property
+    def origin(self) -> str:
+        """The name of the folder that it came from."""
+        return self.folder.rpartition("/")[2]
+
+    @property
+    def path(self) -> str:
+        return f"{self.folder}/{self.name}"
+
+    @property
+    def size(self) -> int:
+        """Once it is read and unpacked."""
+        return sum(extent.size for extent in self.extents)
+
+    def as_json(self) -> list[Any]:
+        alphabet = self.form.alphabet
+        form = self.form._asdict() | {"alphabet": alphabet and alphabet.name}
+        return list((self._asdict() | {"form": form}).values())
+
+    @classmethod
+    def from_json(cls, saved: list[Any]) -> Self:
+        fields = dict(zip(cls._fields, saved, strict=True))
+        form, (path, stamp) = fields["form"], fields["original"]
+        return cls(**fields)._replace(
+            raw=Extent(*fields["raw"]),
+            original=Original(path, tuple(stamp)),
+            attributes=tuple(fields["attributes"]),
+            form=Form(**form | {"alphabet": ALPHABETS.get(form["alphabet"])}),
+            extents=[Extent(*extent) for extent in fields["extents"]],
+        )
+
+
+class Folder(NamedTuple):
+    name: str
+    attributes: Attributes
+    is_empty: bool = False
+    argument: int = 0
