@@ -205,7 +205,7 @@ class Model:
             self.history.publish(past)
             self.pool.renew(past, self.seeds.candidates(past))
             self.votes.start_stride(past)
-        self.seeds.hash(past)
+        self.seeds.hash(past, len(past))
 
     def close_block(self):
         saved = {f"order {order}": self.saved[4 + i] for i, order in enumerate(self.codec.orders)}
@@ -230,8 +230,9 @@ class Model:
         return intervals, winners
 
 
-def decode(codec, stream, length):
+def decode(codec, stream, length, known=()):
     coder, model = RangeDecoder(stream), Model(codec)
+    model.seeds.show_known(list(known), length)
     for _ in range(length):
         odds = model.predict()
         model.learn(odds, coder.symbol(sizes_of(odds)))

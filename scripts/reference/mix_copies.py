@@ -49,7 +49,18 @@ class Seeds:
         self.table = defaultdict(list)
         self.waiting = []
 
-    def hash(self, past):
+    def show_known(self, known, length):
+        """Put bases just before position 0, and enter some of their seeds."""
+        history = self.history
+        known = known[: len(known) // 32 * 32][-history.window :]
+        first = history.window - len(known)
+        history.ring[first : history.size - first] = known + reverse_complement(known)
+        step = max(-(-len(known) // (8 * length)), 1)
+        for end in range(32, len(known) + 1, step):
+            self.hash(known[end - 32 : end], first + end)
+            self.candidates([])
+
+    def hash(self, past, position):
         for mask, skip_bits in zip(self.codec.seed_masks, self.codec.skip_bits, strict=True):
             span = (mask.bit_length() + 1) // 2
             forward = pack(last(past, span), 2) & mask
@@ -59,7 +70,7 @@ class Seeds:
             if high % 2**skip_bits == 0:
                 entry = (
                     low // self.history.size,
-                    len(past) % self.history.window,
+                    position % self.history.window,
                     reverse < forward,
                 )
                 self.waiting.append((high * self.codec.buckets >> 32, entry, span, len(past)))

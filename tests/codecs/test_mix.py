@@ -11,6 +11,7 @@ from hpcfcm.alphabet import DNA
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Tracks, ignore_progress
 from hpcfcm.codecs.dna.mix import coder, sizes
+from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.mix.levels import LEVELS, seed_mask
 from hpcfcm.codecs.dna.mix.model import new_model
 from hpcfcm.errors import UsageError
@@ -35,6 +36,11 @@ def random_bases(length, seed=0):
 
 def inverted(bases):
     return 3 - bases[::-1]
+
+
+def packed(bases):
+    quads = bases[: len(bases) // 4 * 4].reshape(-1, 4)
+    return (quads << np.arange(0, 8, 2, dtype=np.uint8)).sum(axis=1, dtype=np.uint8)
 
 
 def mutated(bases, substitutions, indels=0.0, seed=0):
@@ -127,6 +133,31 @@ def codecs(draw):
 @given(codecs(), st.integers(0, 1000))
 def test_any_parameters_agree_with_the_plain_model(codec, seed):
     assert_matches_twin(codec, repetitive(seed), twin.Model(codec))
+
+
+@settings(max_examples=6)
+@given(codecs(), st.integers(0, 1000), st.sampled_from([40, 300]))
+def test_the_plain_model_reads_what_follows_known_bases(codec, seed, length):
+    known = repetitive(seed)
+    residues = mutated(np.concatenate([inverted(known[-150:]), known[-150:]]), 0.05)[:length]
+    tracks = Tracks.allocate(length, codec.block, with_profile=False)
+    stream = codec.encode(residues, tracks, ignore_progress, packed(known))
+    assert twin.decode(codec, stream, length, known.tolist()) == residues.tolist()
+
+
+@each_level
+@pytest.mark.parametrize("length", [3000, 100_000])
+def test_known_bases_are_copied_on_either_strand(level, length):
+    known = random_bases(100_003)
+    halves = known[: length // 2], inverted(known[-length // 2 :])
+    residues = mutated(np.concatenate(halves), 0.1, 0.001)
+    codec = Mix.configure(CodecOptions(level=level), len(residues), len(known))
+    tracks = Tracks.allocate(len(residues), codec.block, with_profile=False)
+    stream = codec.encode(residues, tracks, ignore_progress, packed(known))
+    assert 8 * len(stream) < 1.2 * len(residues)
+    back = np.zeros_like(residues)
+    codec.decode(stream, len(back), back, tracks, ignore_progress, packed(known))
+    np.testing.assert_array_equal(back, residues)
 
 
 def test_fading_frame_counts_agrees_with_the_plain_model(monkeypatch):

@@ -64,6 +64,15 @@ def test_children_pay_for_nothing_that_an_ancestor_has_and_name_it_as_their_dono
     assert np.all(grandchild.decoder().tracks(0, 1).donors[10:-10] == 4)
 
 
+def test_a_sister_species_too_distant_to_walk_is_still_copied_from_its_ancestors():
+    rng = np.random.default_rng(4)
+    genome = random_letters(rng, 40_001)
+    child = Unit([random_letters(rng, 3001)], parent=replayed(Unit([genome])))
+    sister = Unit([substituted(rng, genome, 8000)], parent=child.ending)
+    assert sister.new[0] > 10_000 and sister.bits[0] < 1.3 * len(genome)
+    assert sister.decoded() == sister.letters
+
+
 def test_every_era_of_a_child_starts_from_its_parent():
     rng = np.random.default_rng(1)
     genome = random_letters(rng, 10_000)

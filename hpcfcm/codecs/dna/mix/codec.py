@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from hpcfcm.alphabet import DNA
 from hpcfcm.arrays import Bytes
 from hpcfcm.codecs.base import MAX_TABLE_BYTES, CodecOptions, Progress, Tracks, require
@@ -14,6 +16,7 @@ from hpcfcm.errors import UsageError
 
 _FRAME_NAMES = tuple(f"codon {strand}{frame}" for strand in "+-" for frame in (1, 2, 3))
 _COPY_NAMES = ("forward copy", "inverted copy")
+_NOTHING = np.empty(0, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Mix(MixParameters):
     accepts = frozenset({"level", "block"})
 
     @classmethod
-    def configure(cls, options: CodecOptions, length: int) -> Self:
+    def configure(cls, options: CodecOptions, length: int, known: int = 0) -> Self:
         level = DEFAULT_LEVEL if options.level is None else options.level
         block = DEFAULT_BLOCK if options.block is None else options.block
         if level not in LEVELS:
@@ -32,7 +35,7 @@ class Mix(MixParameters):
         if not 1 <= block <= MAX_BLOCK:
             raise UsageError(f"--block runs from 1 to {MAX_BLOCK}")
         memory = min(options.memory, MAX_TABLE_BYTES)
-        return cls(block=block, **fit_level(LEVELS[level], length, memory))
+        return cls(block=block, **fit_level(LEVELS[level], length, memory, known))
 
     def check(self) -> None:
         require(1 <= self.block <= MAX_BLOCK, "block size out of range")
@@ -84,18 +87,27 @@ class Mix(MixParameters):
     def working_bytes(self, length: int) -> int:
         return self._table_bytes() + sizes.STATE_BYTES
 
-    def encode(self, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+    def encode(
+        self, residues: Bytes, tracks: Tracks, progress: Progress, known: Bytes = _NOTHING
+    ) -> bytes:
+        """`known` are bases to copy from, four a byte, which the decoder must be given too."""
         from hpcfcm.codecs.dna.mix.coder import encode
 
-        return encode(self, residues, tracks, progress)
+        return encode(self, residues, tracks, progress, known)
 
     def decode(
-        self, stream: bytes, length: int, residues: Bytes, tracks: Tracks, progress: Progress
+        self,
+        stream: bytes,
+        length: int,
+        residues: Bytes,
+        tracks: Tracks,
+        progress: Progress,
+        known: Bytes = _NOTHING,
     ) -> None:
         from hpcfcm.codecs.dna.mix.coder import decode
 
-        self.check_length(length)
-        decode(self, stream, residues, tracks, progress)
+        self.check_length(length + len(known) * sizes.BASES_PER_BYTE)
+        decode(self, stream, length, residues, tracks, progress, known)
 
 
 def _within(values: tuple[int, ...], least: int, most: int) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, Tracks, spans
+from hpcfcm.codecs.dna.mix.known import show_known
 from hpcfcm.codecs.dna.mix.model import Model, block_winner, learn, new_model, predict
 from hpcfcm.codecs.dna.mix.parameters import MixParameters
 from hpcfcm.codecs.information import cost_of, record_cost
@@ -36,10 +37,13 @@ def _new_coding(codec: MixParameters, residues: Bytes, tracks: Tracks) -> _Codin
     return _Coding(residues, tracks.profile, tracks.models, codec.block, bounds, sizes)
 
 
-def encode(codec: MixParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
+def encode(
+    codec: MixParameters, residues: Bytes, tracks: Tracks, progress: Progress, known: Bytes
+) -> bytes:
     # One kernel serves both directions, so it must take a read-only input as it takes an output.
     residues = np.require(residues, requirements=("C", "W"))
     coding, model = _new_coding(codec, residues, tracks), new_model(codec)
+    show_known(model, known, len(residues), progress)
     encoder, owed = range_coder.new_encoder(), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
         encoder = range_coder.with_room(encoder, stop - start)
@@ -49,9 +53,16 @@ def encode(codec: MixParameters, residues: Bytes, tracks: Tracks, progress: Prog
 
 
 def decode(
-    codec: MixParameters, stream: bytes, residues: Bytes, tracks: Tracks, progress: Progress
+    codec: MixParameters,
+    stream: bytes,
+    length: int,
+    residues: Bytes,
+    tracks: Tracks,
+    progress: Progress,
+    known: Bytes,
 ) -> None:
     coding, model = _new_coding(codec, residues, tracks), new_model(codec)
+    show_known(model, known, length, progress)
     decoder, owed = range_coder.new_decoder(stream), 0
     for start, stop in spans(len(residues), codec.block, _SPAN, progress):
         owed = _code_span(coding, model, decoder, start, stop, owed, True)

@@ -95,8 +95,8 @@ def seed_mask(motif: str, bits: int) -> int:
     return mask
 
 
-def fit_level(level: Level, length: int, memory: int) -> dict[str, Any]:
-    """Every stored parameter but the block size."""
+def fit_level(level: Level, length: int, memory: int, known: int = 0) -> dict[str, Any]:
+    """Every stored parameter but the block size, for `length` residues after `known` bases."""
     share = memory // _SHARE_OF_MEMORY
     orders = tuple(level.count_bits)
     while len(orders) > 1 and (
@@ -107,13 +107,14 @@ def fit_level(level: Level, length: int, memory: int) -> dict[str, Any]:
     frame_orders = level.frame_orders
     while len(frame_orders) > 1 and sizes.frame_bytes(frame_orders) > share:
         frame_orders = frame_orders[:-1]
-    window_bits = min(max(length.bit_length(), sizes.MIN_WINDOW_BITS), sizes.MAX_WINDOW_BITS)
+    window_bits = max((known + length).bit_length(), sizes.MIN_WINDOW_BITS)
+    window_bits = min(window_bits, sizes.MAX_WINDOW_BITS)
     while window_bits > sizes.MIN_WINDOW_BITS and sizes.history_bytes(window_bits) > share:
         window_bits -= 1
 
     memory -= sizes.context_bytes(orders) + sizes.frame_bytes(frame_orders)
     room = max((memory - sizes.history_bytes(window_bits)) // sizes.BUCKET_BYTES, 1)
-    reach = min(length, 1 << window_bits)
+    reach = min(known // sizes.known_step(known, length) + length, 1 << window_bits)
     skip_bits = tuple(seed.skip_bits for seed in level.seeds)
     # A table that would overflow forgets all but the recent past; sampling keeps the whole window.
     while _entries(reach, skip_bits) > room * sizes.GROUP and max(skip_bits) < sizes.MAX_SKIP_BITS:

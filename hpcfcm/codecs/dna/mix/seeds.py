@@ -90,6 +90,23 @@ def prefetch_buckets(seeds: SeedTable) -> None:
 
 
 @inline
+def is_crowded(seeds: SeedTable) -> bool:
+    """Whether the queue may be too short for the seeds of one more base."""
+    return seeds.state.waiting > u64(_MAX_WAITING - MAX_SEEDS)
+
+
+@inline
+def enter_waiting(seeds: SeedTable) -> None:
+    """Add the queued seeds to the table, and look nothing up."""
+    state, table = seeds
+    prefetch_buckets(seeds)
+    for index in range(state.waiting):
+        bucket = state.waiting_bucket[index]
+        set_row(table, bucket, _push(row(table, bucket), words(state.waiting_entry[index])))
+    state.waiting = 0
+
+
+@inline
 def _enter(seeds: SeedTable, history: History, index: int) -> tuple[Vector, int]:
     """Add a queued seed to its bucket; return the entries' addresses, and which of them match."""
     state, table = seeds

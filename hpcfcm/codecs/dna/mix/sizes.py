@@ -3,6 +3,7 @@
 BASES = 4
 GROUP = 16  # copy experts and the entries of a bucket come a vector at a time
 WORD_BASES = 32
+BASES_PER_BYTE = 4  # of known bases, the first lowest
 BUCKET_BYTES = 64  # one cache line
 CONTEXT_BYTES = 8
 
@@ -20,8 +21,14 @@ MIN_WINDOW_BITS = 8
 MAX_WINDOW_BITS = 30  # leaves a bucket's entry one check bit, and no address equal to IDLE
 STATE_BYTES = 1 << 19  # the network, every other record and one block's scratch, rounded up
 
+_KNOWN_SEEDS_PER_RESIDUE = 8  # at most, so that they take a small share of the time
 _SPARE_WORDS = 2  # reads may run just past the ring's end
 _FRAME_ROW_BYTES = 64
+
+
+def known_step(known: int, length: int) -> int:
+    """One in so many of the known bases ends a seed, if `length` residues follow them."""
+    return max(-(-known // (_KNOWN_SEEDS_PER_RESIDUE * max(length, 1))), 1)
 
 
 def history_words(window_bits: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, require
-from hpcfcm.codecs.dna.pan import eras
+from hpcfcm.codecs.dna.pan import eras, pools
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, Parameters
 from hpcfcm.codecs.dna.pan.replay import SPARE_LETTERS, mirror_pool, spell_parts
 from hpcfcm.codecs.dna.pan.state import PART, TRACE
@@ -165,7 +165,7 @@ class Decoder:
             )
         inherited = parent.tables.bases if parent.tables else 0
         require(inherited + era.bases <= parameters.pool_limit, "a pool is too long")
-        packed, costs = eras.decode_pool(era, self._progress, with_costs=traced)
+        packed, costs = pools.decode_pool(era, parent.tables, self._progress, with_costs=traced)
         busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES) or era.inherits
         tables = Tables(parameters, era.letters, era.bases, busy, parent.tables)
         tables.append_bases(packed)

@@ -7,7 +7,7 @@ import numpy as np
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, ignore_progress, require
-from hpcfcm.codecs.dna.pan import eras
+from hpcfcm.codecs.dna.pan import eras, pools
 from hpcfcm.codecs.dna.pan.index import BASES_PER_BUCKET, BUCKET_ENTRIES, MIN_INDEX_BITS
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, PACKED_LEVEL, Parameters
 from hpcfcm.codecs.dna.pan.parsing import encode_parts
@@ -142,11 +142,12 @@ class Encoder:
             walks=range_coder.finish(era.coder),
         )
         memory = self._parameters.memory - (parent.held_bytes if parent else 0)
-        mix = None if self._replaying else eras.choose_mix(self._parameters.level, closed, memory)
-        keep = keep and (not mix or eras.bytes_to_mix(mix, closed) + tables.held_bytes <= memory)
+        level = self._parameters.level
+        mix = None if self._replaying else pools.choose_mix(level, closed, inherited, memory)
+        keep = keep and (not mix or pools.bytes_to_mix(mix, closed) + tables.held_bytes <= memory)
         ending = self._parent.followed_by(tables, parts, pieces, self._pieces) if keep else None
         del era, tables  # to make room for the pool's coder
-        closed, costs = eras.encode_pool(closed, mix, progress) if mix else (closed, None)
+        closed, costs = pools.encode_pool(closed, mix, parent, progress) if mix else (closed, None)
         self._frames.append(frame := closed.frame())
         self._accounts.append((pieces, *eras.account(parts, inherited, costs, len(frame))))
         return ending

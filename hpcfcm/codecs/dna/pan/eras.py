@@ -1,31 +1,22 @@
-"""The stream's frame: a row of eras, each coded on its own, and the streams of their pools."""
+"""The stream's frame: a row of eras, each coded on its own."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
-from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Progress, Tracks, require
+from hpcfcm.codecs.base import STEPS_PER_BIT, require
 from hpcfcm.codecs.dna.mix.codec import Mix
-from hpcfcm.codecs.dna.mix.sizes import STATE_BYTES
 from hpcfcm.codecs.dna.pan.parameters import (
     CONTINUES,
     MAX_PIECE_LETTERS,
     NEW_SAMPLE,
-    PACKED_LEVEL,
     Parameters,
 )
 
-_ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
-_MAX_QUICK_BASES = 1 << 23
-_MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
-_MIX_BLOCK = 4096
-_BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies
 _MIX_FIXED_BYTES, _MIX_BYTES_PER_BASE = 16 << 20, 64  # more than any level takes
 _MAX_NUMBER_BYTES = 10
-_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 
 PACKED, MIXED = range(2)  # an era's form
 _INHERITS = 8  # added to the form
@@ -100,56 +91,13 @@ def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]
         require(bases <= min(letters, parameters.pool_limit), "a pool is too long")
         mix = reader.mix() if form == MIXED else None
         if mix:
-            most = min(parameters.memory, _MIX_FIXED_BYTES + bases * _MIX_BYTES_PER_BASE)
+            reach = parameters.pool_limit if inherits else bases
+            most = min(parameters.memory, _MIX_FIXED_BYTES + reach * _MIX_BYTES_PER_BASE)
             require(bases > 0 and mix.working_bytes(bases) <= most, "a pool's tables are too large")
         else:
             require(pool_bytes == -(-bases // 4), "a packed pool has the wrong length")
         pool, walks = reader.take(pool_bytes), reader.take(walk_bytes)
         yield Era(letters, bases, bool(inherits), mix, pool, walks), before - len(reader.rest)
-
-
-def _is_worth_mixing(level: int, era: Era) -> bool:
-    if era.bases < _MIN_MIXED_BASES:
-        return False
-    if level != PACKED_LEVEL:
-        return True
-    # A small genome may have too few repeats to pay for its archive, and is quick to decode anyway.
-    size = len(era.pool) + len(era.walks) + _ARCHIVE_BYTES
-    return era.bases <= _MAX_QUICK_BASES and 4 * size > era.letters
-
-
-def choose_mix(level: int, era: Era, memory: int) -> Mix | None:
-    """The coder of an era's pool, or None if it is better left packed."""
-    if not _is_worth_mixing(level, era):
-        return None
-    memory -= STATE_BYTES + era.bases * _BYTES_BESIDE_MIX
-    mix = Mix.configure(CodecOptions(memory=memory, level=level), era.bases)
-    return replace(mix, block=_MIX_BLOCK)
-
-
-def bytes_to_mix(mix: Mix, era: Era) -> int:
-    return mix.working_bytes(era.bases) + era.bases * _BYTES_BESIDE_MIX
-
-
-def encode_pool(era: Era, mix: Mix, progress: Progress) -> tuple[Era, Bytes | None]:
-    """Code an era's packed pool, and give each base's cost too."""
-    residues = np.frombuffer(era.pool, np.uint8)[:, None] >> _SHIFTS
-    residues &= 3
-    tracks = Tracks.allocate(era.bases, mix.block, with_profile=True)
-    stream = mix.encode(residues.reshape(-1)[: era.bases], tracks, lambda _: progress(0))
-    return era._replace(mix=mix, pool=stream), tracks.profile
-
-
-def decode_pool(era: Era, progress: Progress, *, with_costs: bool) -> tuple[Bytes, Bytes | None]:
-    """The packed pool, and if asked each base's cost, unless that is two bits."""
-    if era.mix is None:
-        return np.frombuffer(era.pool, np.uint8), None
-    residues = np.zeros(-(-era.bases // 4) * 4, np.uint8)
-    tracks = Tracks.allocate(era.bases, era.mix.block, with_profile=with_costs)
-    era.mix.decode(bytes(era.pool), era.bases, residues[: era.bases], tracks, lambda _: progress(0))
-    quads = residues.view("<u4")
-    quads *= 0x01041040  # brings the low two bits of four bytes together in the top byte
-    return residues[3::4].copy(), tracks.profile if with_costs else None
 
 
 def account(
