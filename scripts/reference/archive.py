@@ -26,9 +26,9 @@ def read_archive(path: str | Path) -> list[Entry]:
         manifest = json.loads(file["manifest"][:].tobytes())
         if version == 1:
             entries = format1.read_files(file, manifest)
-        elif version == 2:
+        elif version in (2, 3):
             parts = (file[name][:].tobytes() for name in ("tables", "streams", "layouts"))
-            entries = _read_entries(read_tables(*parts), manifest)
+            entries = _read_entries(version, read_tables(version, *parts), manifest)
         else:
             raise ValueError(f"format {version} is newer than this reader")
     for entry in entries:
@@ -44,12 +44,12 @@ def extract(path: str | Path) -> dict[str, bytes]:
     return {file.name.decode("utf-8", "surrogateescape"): file.data for file in files}
 
 
-def _read_entries(tables: Tables, manifest: dict[str, Any]) -> list[Entry]:
+def _read_entries(version: int, tables: Tables, manifest: dict[str, Any]) -> list[Entry]:
     parts = defaultdict(list)
     for unit in tables.units:
         decode_unit(unit, tables, manifest["codecs"])
         for frame in unit.frames:
-            _check(frame, tables)
+            _check(version, frame, tables)
         for segment in unit.segments:
             parts[segment.file].append((segment.offset, segment.data))
     for index, file in enumerate(tables.files):
@@ -57,13 +57,14 @@ def _read_entries(tables: Tables, manifest: dict[str, Any]) -> list[Entry]:
     return tables.files + tables.folders
 
 
-def _check(frame: Frame, tables: Tables) -> None:
+def _check(version: int, frame: Frame, tables: Tables) -> None:
     if blake3 is None:
         warnings.warn("without the blake3 package, the files are not checked", stacklevel=1)
         return
     hashed = blake3()
     for segment in frame.segments:
-        hashed.update(tables.files[segment.file].name + b"\0" + struct.pack("<Q", segment.offset))
+        name = tables.files[segment.file].name if version == 2 else b""
+        hashed.update(name + b"\0" + struct.pack("<Q", segment.offset))
         hashed.update(blake3(segment.data).digest())
     if hashed.digest()[:16] != frame.digest:
         raise ValueError("a frame does not match its digest")

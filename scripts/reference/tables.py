@@ -15,6 +15,13 @@ SAMPLES = 1  # the accounting of a file whose records are samples
 ENCODINGS = (None, "utf-16-le", "utf-16-be")
 
 
+class Derived(NamedTuple):
+    form: int
+    size: int
+    sources: list[int]
+    digest: bytes
+
+
 @dataclass
 class Entry:
     """A file or a folder."""
@@ -24,6 +31,8 @@ class Entry:
     mode: int = -1
     encoding: str | None = None
     accounting: int = 0
+    is_link: bool = False
+    derived: Derived | None = None
     data: bytes | None = None  # None for a folder
 
 
@@ -51,6 +60,7 @@ class Unit:
     codec: int
     stream: bytes
     layout: bytes
+    parent: "Unit | None" = None
 
     @property
     def segments(self) -> list[Segment]:
@@ -73,7 +83,7 @@ def take(values: Iterator[T], count: int) -> list[T]:
     return list(islice(values, count))
 
 
-def read_tables(data: bytes, streams: bytes, layouts: bytes) -> Tables:
+def read_tables(version: int, data: bytes, streams: bytes, layouts: bytes) -> Tables:
     rest = fields(data)
 
     def numbers(count: int, columns: int) -> list[list[int]]:
@@ -110,4 +120,27 @@ def read_tables(data: bytes, streams: bytes, layouts: bytes) -> Tables:
     own_streams = map(io.BytesIO(streams).read, stream_sizes)
     own_layouts = map(io.BytesIO(layouts).read, layout_sizes)
     rows = zip(unit_frames, codecs, own_streams, own_layouts, strict=True)
-    return Tables(files, folders, [Unit(take(frames, n), *row) for n, *row in rows])
+    tables = Tables(files, folders, [Unit(take(frames, n), *row) for n, *row in rows])
+    if version >= 3:
+        _read_format_3(rest, tables)
+    return tables
+
+
+def _read_format_3(rest: Iterator[bytes], tables: Tables) -> None:
+    def numbers(count: int) -> list[int]:
+        return unpack_numbers(next(rest), count)
+
+    files, _, units = tables
+    _origins = next(rest)
+    for file, link in zip(files, numbers(len(files)), strict=True):
+        file.is_link = bool(link)
+    for unit, kind, parent in zip(units, numbers(len(units)), numbers(len(units)), strict=True):
+        unit.parent = units[parent - 1] if parent else None
+        for segment in unit.segments:
+            segment.kind = kind
+    forms = {index: form for index, form in enumerate(numbers(len(files))) if form}
+    sizes, counts = numbers(len(forms)), numbers(len(forms))
+    steps, digests = iter(numbers(sum(counts))), io.BytesIO(next(rest))
+    for (index, form), size, count in zip(forms.items(), sizes, counts, strict=True):
+        sources = [index + step for step in take(steps, count)]
+        files[index].derived = Derived(form, size, sources, digests.read(16))
