@@ -126,7 +126,7 @@ class SequenceEncoder:
         lengths = entries.join(piece_lengths(self._segments, np.concatenate(self._lengths)))
         if self._walker is None:
             return self._code_residues(entries, lengths, layout, with_profile, advance)
-        stream, *by_piece = self._walker.finish(lambda _amount: advance(0))
+        stream, *by_piece, _ = self._walker.finish(lambda _amount: advance(0))
         self._walker = None
         empty_leads = self._walked.edges[:-1][self._segments["lead"] == 0]
         bits, new = (entries.join(np.insert(values, empty_leads, 0)) for values in by_piece)
