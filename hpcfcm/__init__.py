@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hpcfcm.api.in_memory import compress, decompress, profile
     from hpcfcm.api.reading import Archive, open
     from hpcfcm.api.record import Record
+    from hpcfcm.api.repairing import repair
 
 __all__ = [
     "Archive",
@@ -47,6 +48,7 @@ __all__ = [
     "fit_repeat_model",
     "open",
     "profile",
+    "repair",
     "simulate",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     **dict.fromkeys(("compress", "decompress", "profile"), "api.in_memory"),
     **dict.fromkeys(("Archive", "open"), "api.reading"),
     "Record": "api.record",
+    "repair": "api.repairing",
 }
 
 

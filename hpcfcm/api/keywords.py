@@ -27,6 +27,7 @@ class ArchiveKeywords(CodecKeywords, total=False):
     unit_size: int | str
     pack_below: int | str
     profile: int | Literal["base", "none"]
+    parity: float
     regions: Sequence[str]
     verify: bool
     keep_going: bool

@@ -13,10 +13,12 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from hpcfcm.archive import schema
+from hpcfcm.archive.parity.checking import remedy
+from hpcfcm.archive.parity.label import last_label
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.base import require
-from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.errors import ArchiveError
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
@@ -40,6 +42,13 @@ def is_archive(path: Path) -> bool:
     return True
 
 
+def _foreign(path: Path, problem: str) -> ArchiveError:
+    """A file that ends in our parity is an archive, however it starts."""
+    if last_label(path):
+        problem = f"its header is damaged; {remedy(path)}"
+    return ArchiveError(f"{path}: {problem}")
+
+
 class Store:
     def __init__(self, path: Path) -> None:
         self.path, self.truncated = path, False
@@ -49,7 +58,7 @@ class Store:
             raise ArchiveError(f"{path}: is not a plain file, so not an archive")
         with path.open("rb") as raw:
             if raw.read(len(_SIGNATURE)) != _SIGNATURE:
-                raise ArchiveError(f"{path}: is not an hpcfcm archive; `hpcfcm run` makes one")
+                raise _foreign(path, "is not an hpcfcm archive; `hpcfcm run` makes one")
             self.size, self.identity = raw.seek(0, io.SEEK_END), identity_of(raw.fileno())
         with self.reading("its header"):
             self._file = self._open()
@@ -63,7 +72,7 @@ class Store:
                     f"{path}: has format version {version}, which is newer than this release "
                     f"reads ({schema.FORMAT_VERSION}); upgrade hpcfcm"
                 )
-            raise ArchiveError(f"{path}: is HDF5, but not an hpcfcm archive")
+            raise _foreign(path, "is HDF5, but not an hpcfcm archive")
 
     def _open(self) -> h5py.File:
         try:
@@ -89,9 +98,12 @@ class Store:
             yield
         except _DAMAGE as error:
             if self.truncated:
-                raise ArchiveError(f"{self.path}: is truncated; {RESTORE}") from error
+                raise self.damaged("is truncated") from error
             cause = f" ({error})" if type(error) is ValueError else ""
-            raise ArchiveError(f"{self.path}: {what} is damaged{cause}; {RESTORE}") from error
+            raise self.damaged(f"{what} is damaged{cause}") from error
+
+    def damaged(self, problem: str) -> ArchiveError:
+        return ArchiveError(f"{self.path}: {problem}; {remedy(self.path)}")
 
     def column(self, path: str) -> Array:
         """A whole dataset, checked against its checksum."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcfcm.archive import schema
+from hpcfcm.archive.parity.label import last_label
 from hpcfcm.archive.reader import Reader
 from hpcfcm.arrays import Array, sums_between
 
@@ -25,6 +26,7 @@ def totals(reader: Reader) -> dict[str, Any]:
         store.stored_bytes(t.path) for t in schema.profile_tracks(reader.profile_bin)
     )
     track_bytes = sum(store.stored_bytes(t.path) for t in schema.all_tracks(reader.profile_bin))
+    label = last_label(reader.path)
     return {
         "format_version": store.format_version,
         "software": reader.manifest.get("software"),
@@ -40,6 +42,7 @@ def totals(reader: Reader) -> dict[str, Any]:
         "companion_bytes": int(units["stream_bytes"].sum()) - stream_bytes,
         "profile_bytes": profile_bytes,
         "model_track_bytes": track_bytes - profile_bytes,
+        "parity_bytes": label.file_bytes - label.data_bytes if label else 0,
         "archive_bytes": store.size,
         "units": reader.unit_count,
         "record_count": reader.record_count,

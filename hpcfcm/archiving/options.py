@@ -1,6 +1,7 @@
 """Everything that shapes an archive, checked once and then passed around whole."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any, Literal, Self
@@ -19,6 +20,8 @@ _UNIT_SIZE = 64_000_000
 _GROUP_SIZES = {1: 256_000_000, 2: 4_000_000_000, 3: 16_000_000_000}
 _DEFAULT_LEVEL = 2
 _MIN_MEMORY = 1 << 20
+_PARITY = 1.0
+_MIN_PARITY = 0.01  # less would need more rows than the code can have
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Options:
     verify: bool = False
     keep_going: bool = False
     group_size: int | None = None  # positions in a unit of `pan`, where `unit_size` bounds the pool
+    parity: float = _PARITY  # in percent
 
     @classmethod
     def parse(
@@ -41,6 +45,7 @@ class Options:
         pack_below: str | int | None = None,
         profile: str | int | None = None,
         alphabet: str | None = None,
+        parity: str | float | None = None,
         regions: Sequence[str] = (),
         verify: bool = False,
         keep_going: bool = False,
@@ -60,7 +65,8 @@ class Options:
         _check_for_some_alphabet(codec, [alphabet] if alphabet else list(ALPHABETS))
         pack, bin_size = parse_size(pack_below, 1000), _parse_profile(profile)
         texts = (regions,) if isinstance(regions, str) else tuple(regions)
-        return cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going, group_size)
+        options = cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going, group_size)
+        return options.with_parity(parity)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
@@ -71,12 +77,25 @@ class Options:
         Options.parse(
             unit_size=self.group_size or self.unit_size,
             alphabet=self.alphabet,
+            parity=self.parity,
             **asdict(self.codec),
         )
+        if type(self.parity) not in (int, float):
+            raise UsageError("the parity is not a number")
         if type(self.pack_below) is not int or not 1 <= self.unit_size <= MAX_UNIT_RESIDUES:
             raise UsageError("a size is out of range")
         if bool(self.group_size) != (self.codec.codec == "pan"):
             raise UsageError("the size of a group is missing or extra")
+
+    def with_parity(self, given: str | float | None) -> Self:
+        """As they are, unless a percentage is given."""
+        if given is None:
+            return self
+        with suppress(ValueError):
+            percent = float(str(given).removesuffix("%"))
+            if percent == 0 or _MIN_PARITY <= percent <= 100:
+                return replace(self, parity=abs(percent))
+        raise UsageError(f"--parity is 0, or a percentage from {_MIN_PARITY} to 100, not {given!r}")
 
     def alphabet_for(self, guessed: Alphabet | None, shown: str) -> Alphabet:
         """An input's alphabet, or a UsageError if these options do not suit it."""

@@ -76,6 +76,11 @@ def _text(name: str, metavar: str, text: str, default: str | None = None) -> Cal
     return click.option(name, metavar=metavar, help=text, default=default, show_default=True)
 
 
+def parity_option(default: str) -> Callable[..., Any]:
+    text = f"Extra bytes that let `repair` mend damage; 0 for none.  [default: {default}]"
+    return _text("--parity", "PERCENT", text)
+
+
 _ARCHIVING = (
     inputs_argument,
     click.option("--output", "-o", type=PATH, help="The archive.  [default: the input's name.h5]"),
@@ -109,6 +114,7 @@ _ARCHIVING = (
         "base|N|none",
         "Store it for each base, in bins of N, or not.  [default: base; for pan, none]",
     ),
+    parity_option("1"),
     click.option("--regions", multiple=True, metavar="REGION", help="Only this; may be repeated."),
     verify_option,
     keep_going_option,

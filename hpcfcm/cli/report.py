@@ -48,6 +48,8 @@ def summary_lines(archive: Path, reader: "Reader") -> Iterator[str]:
             note = f"in bins of {summary['profile']:,}; --profile none leaves the tracks out"
         parts.append(("profile", summary["profile_bytes"], note))
         parts.append(("model track", summary["model_track_bytes"], ""))
+    if summary["parity_bytes"]:
+        parts.append(("parity", summary["parity_bytes"], "lets `hpcfcm repair` mend damage"))
     parts.append(("tables", summary["archive_bytes"] - sum(part[1] for part in parts), ""))
     parts.append(
         ("archive", summary["archive_bytes"], f"from {format_bytes(summary['input_bytes'])}")

@@ -14,10 +14,11 @@ from hpcfcm.archive.records import Records
 from hpcfcm.archive.store import Store
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.codecs.base import require
-from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.errors import ArchiveError
 from hpcfcm.names import name_problems
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.parity import check_parity
 from hpcfcm.restoring.streaming import file_contents
 from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost
 from hpcfcm.runners.runner import Reporter, Runner, Work
@@ -57,11 +58,12 @@ def check_archive(reader: Reader, runner: Runner, reporter: Reporter) -> Checked
         except ArchiveError as error:
             problems.append(error)
     if reader.store.truncated:
-        problems.append(ArchiveError(f"{reader.path}: is truncated; {RESTORE}"))
+        problems.append(reader.store.damaged("is truncated"))
     elif not problems:
         try:
             _check_records(reader)
             check_tracks(reader, runner)
+            _check_parity(reader, runner, reporter)
         except ArchiveError as error:
             problems.append(ArchiveError(f"{error} (its files still extract intact)"))
     return Checked(problems, digests)
@@ -108,6 +110,20 @@ def _check_records(reader: Reader) -> None:
             require(same_lengths and records.stored_names() == records.names(rows), "it disagrees")
 
 
+def _check_parity(reader: Reader, runner: Runner, reporter: Reporter) -> None:
+    options = reader.manifest.get("options")
+    if not (isinstance(options, dict) and options.get("parity")):
+        return
+    condition = check_parity(reader.path, runner, reporter)
+    if condition is None:
+        reporter.warn(
+            f"{reader.path}: has lost its parity, as it does when an HDF5 tool rewrites it, so "
+            "damage could not be repaired; `hpcfcm repack` writes it anew with parity"
+        )
+    elif not condition.is_intact:
+        raise ArchiveError(f"{reader.path}: is damaged (it fails its parity); {condition.remedy}")
+
+
 def check_tracks(reader: Reader, runner: Runner) -> None:
     tracks = schema.all_tracks(reader.profile_bin)
     longest = reader.segments["positions"].sum() + (len(reader.segments) + 1) * 2 * schema.CHUNK
@@ -115,7 +131,7 @@ def check_tracks(reader: Reader, runner: Runner) -> None:
     for track in tracks:
         length = reader.store.length(track.path)
         if length > min(longest, reader.store.size * schema.CHUNK):
-            raise ArchiveError(f"{reader.path}: {track.path} declares an absurd size; {RESTORE}")
+            raise reader.store.damaged(f"{track.path} declares an absurd size")
         for at in range(0, length, _STRETCH):
             stretches.append(_TrackStretch(reader.path, track, at, min(at + _STRETCH, length)))
     weights = [stretch.stop - stretch.start for stretch in stretches]
@@ -123,7 +139,7 @@ def check_tracks(reader: Reader, runner: Runner) -> None:
     for track in tracks:
         found = sum(total for s, total in zip(stretches, sums, strict=True) if s.track == track)
         if found != reader.store.total(track.path):
-            raise ArchiveError(f"{reader.path}: {track.path} fails its checksum; {RESTORE}")
+            raise reader.store.damaged(f"{track.path} fails its checksum")
 
 
 def _total(stretch: _TrackStretch, _advance: Advance) -> int:
