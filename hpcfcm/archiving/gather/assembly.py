@@ -18,6 +18,7 @@ from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.codecs.base import NO_VALUE
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import new_file
+from hpcfcm.restoring.parity import append_parity
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 from hpcfcm.version import VERSION
@@ -53,6 +54,7 @@ def gather(
                 copies.append(Copy(unit.part or KeptPayloads(unit.stored), 0, own))
             with reporter.progress("gathering", sum(copy.size for copy in copies)) as advance:
                 copy_all(partial, copies, runner, advance)
+            append_parity(partial, plan.options.parity, runner, reporter)
             if kept:
                 shutil.copymode(kept.reader.path, partial)
     except DamagedPart:
