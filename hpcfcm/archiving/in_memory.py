@@ -1,6 +1,6 @@
 """Bytes in memory as one unit of one file."""
 
-from collections.abc import Sequence
+import io
 from dataclasses import replace
 from itertools import pairwise
 
@@ -23,21 +23,12 @@ from hpcfcm.sources.extents import Extent, ExtentReader
 from hpcfcm.sources.source import Form
 
 
-class _MemoryReader(ExtentReader):
-    def __init__(self, data: bytes) -> None:
-        super().__init__()
-        self._data = memoryview(data)
-
-    def fill(self, buffer: memoryview, extents: Sequence[Extent], start: int) -> bool:
-        buffer[:] = self._data[start : start + len(buffer)]
-        return True
-
-
 def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[StoredUnit, Coded]:
     alphabet = options.alphabet_for(sniff.guess_alphabet(data[: sniff.HEAD_BYTES]), "the sequence")
     whole, form = Extent("", 0, len(data)), Form(True, alphabet=alphabet)
     file = Input(NAME, "", NAME, whole, Original(""), form=form, extents=[whole])
-    scanner = BlockScanner(reader := _MemoryReader(data))
+    (reader := ExtentReader()).hold(whole.path, io.BytesIO(data))
+    scanner = BlockScanner(reader)
     scanner.scan(0, file, block_numbers(file), ignore_progress)
     segments = scanner.finish().rows
     if segments["residues"].sum() > MAX_UNIT_RESIDUES:

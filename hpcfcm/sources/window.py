@@ -12,10 +12,15 @@ def open_window(path: str | Path, offset: int, size: int) -> BinaryIO:
     return io.BufferedReader(_Window(io.FileIO(path), offset, size))
 
 
-class _Window(io.RawIOBase):
-    def __init__(self, file: io.FileIO, offset: int, size: int) -> None:
-        self._file, self._offset, self._size = file, offset, size
-        self._position = 0
+class SeekableReader(io.RawIOBase):
+    """A file of a known size. A subclass gives its bytes."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._position = size, 0
+
+    def read_at(self, position: int, buffer: memoryview) -> int:
+        """Fill some of a buffer that ends within the file, and return how much."""
+        raise NotImplementedError
 
     def readable(self) -> bool:
         return True
@@ -37,12 +42,21 @@ class _Window(io.RawIOBase):
         wanted = min(len(buffer), self._size - self._position)
         if wanted <= 0:
             return 0
-        self._file.seek(self._offset + self._position)
-        count = self._file.readinto(memoryview(buffer)[:wanted])
-        if not count:
-            raise InputError(f"{self._file.name}: became shorter while it was being read")
+        count = self.read_at(self._position, memoryview(buffer)[:wanted])
         self._position += count
         return count
+
+
+class _Window(SeekableReader):
+    def __init__(self, file: io.FileIO, offset: int, size: int) -> None:
+        super().__init__(size)
+        self._file, self._offset = file, offset
+
+    def read_at(self, position: int, buffer: memoryview) -> int:
+        self._file.seek(self._offset + position)
+        if count := self._file.readinto(buffer):
+            return count
+        raise InputError(f"{self._file.name}: became shorter while it was being read")
 
     def close(self) -> None:
         self._file.close()

@@ -1,5 +1,6 @@
 """Opening, unpacking and scanning every input, on all workers."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -19,10 +20,9 @@ from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Reporter, Runner, Work
 from hpcfcm.sources import sniff
 from hpcfcm.sources.bgzf import Span, bgzf_spans, unpack_span
-from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter
+from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter, Unpacked
 from hpcfcm.sources.parallel_gzip import Unproven, unpack_in_threads
 from hpcfcm.sources.source import Form, examined, transcode
-from hpcfcm.sources.window import open_window
 
 _BATCH_BYTES = 1 << 24  # of small inputs that one worker takes at once
 _BYTES_A_FILE = 1 << 15  # opening a file takes as long as scanning so many
@@ -33,6 +33,9 @@ THREADED_BYTES = 1 << 27  # of gzip; a batch of smaller files keeps the cores bu
 _FEWEST_THREADS, _MOST_THREADS = 6, 16  # each has under a third of the serial reader's speed
 _ALONE_BLOCKS = 16  # a larger file is scanned by many workers
 _BLOCKS_AT_ONCE = 4
+_SMALL_BYTES = 1 << 25  # unpacked; a worker holds a small file whole
+_QUICK_COMPRESSIONS = ("gzip", "zstd")
+_FEW_RECORDS = 16
 
 _Outcome = Input | HpcfcmError
 _Spans = dict[int, Sequence[Span]]  # of large BGZF files, which many workers are yet to unpack
@@ -110,7 +113,7 @@ def _read_batch(
         scanner = BlockScanner(reader, options.group_size)
         for number, given in enumerate(batch.inputs, batch.first):
             try:
-                file, own_spans = _open(given, options, writer, advance, in_spans=True)
+                file, own_spans = _open(given, options, writer, advance, reader)
                 if own_spans:
                     spans[number] = own_spans
                 elif not _is_large(file):
@@ -136,20 +139,50 @@ def _refusal(error: HpcfcmError | OSError, file: Input) -> HpcfcmError:
 
 
 def _open(
-    file: Input, options: Options, writer: ExtentWriter, advance: Advance, *, in_spans: bool
+    file: Input,
+    options: Options,
+    writer: ExtentWriter,
+    advance: Advance,
+    reader: ExtentReader | None,
 ) -> tuple[Input, Sequence[Span]]:
-    """Find its form, and spool its bytes unless they are plain or to be unpacked in spans."""
-    with open_window(*file.raw) as raw, _examined(raw, file) as (form, chunks):
+    """Find its form, and where its plain bytes are to be had.
+
+    Without the `reader` that is to scan it, a compressed file always goes to the spool.
+    """
+    with file.raw.open() as raw, _examined(raw, file) as (form, chunks):
         if form.is_sequence:
             kept = file.form.alphabet if file.is_fixed else None
             form = form._replace(alphabet=kept or options.alphabet_for(form.alphabet, file.shown))
         file = file._replace(form=form)
         if not form.encoding and (file.is_fixed or not form.compression):
             return file._replace(extents=[file.raw]), ()
-        is_shared = in_spans and _is_large_gzip(file)
+        is_shared = reader and _is_large_gzip(file)
         if is_shared and (spans := bgzf_spans(Path(file.raw.path), file.shown, SPAN_BYTES)):
             return file, spans
+        if reader and form.compression in _QUICK_COMPRESSIONS and not form.encoding:
+            data = _read_start(chunks)
+            if isinstance(file.raw, Extent) and _is_read_seldom(data, options):
+                reader.hold(unpacked := Unpacked(*file.raw, len(data)), io.BytesIO(data))
+                return file._replace(extents=[unpacked]), ()
+            chunks = chain([data], chunks)
         return file._replace(extents=[_spool(file, chunks, writer, advance)]), ()
+
+
+def _read_start(chunks: Iterator[bytes]) -> bytes:
+    """All of a small file, and of any other more than a small one has."""
+    taken, size = [], 0
+    while size <= _SMALL_BYTES and (chunk := next(chunks, None)) is not None:
+        taken.append(chunk)
+        size += len(chunk)
+    return b"".join(taken)
+
+
+def _is_read_seldom(data: bytes, options: Options) -> bool:
+    """Each unit that has a share of the file will unpack it again, so those must be few."""
+    if len(data) > min(_SMALL_BYTES, options.unit_size):
+        return False
+    is_packed = options.group_size or options.pack_below >= len(data)
+    return bool(is_packed) or data.count(b">") <= _FEW_RECORDS
 
 
 @contextmanager
@@ -167,7 +200,7 @@ def _examined(raw: BinaryIO, file: Input) -> Iterator[tuple[Form, Iterator[bytes
 
 
 def _is_large_gzip(file: Input) -> bool:
-    path, _, size = file.raw
+    path, size = file.raw.path, file.raw.size
     return file.form.is_gzip and size >= 2 * SPAN_BYTES and size == os.path.getsize(path)
 
 
@@ -211,7 +244,7 @@ def _unpack_spans(
         if len(extents) < len(spans[number]):  # a wrong guess, or else reading it whole says why
             try:
                 with ExtentWriter(spool / f"{number}-whole") as writer:
-                    whole, _ = _open(inputs[number], options, writer, advance, in_spans=False)
+                    whole, _ = _open(inputs[number], options, writer, advance, None)
                 outcomes[number] = whole
             except (InputError, OSError) as error:
                 outcomes[number] = _refusal(error, file)
