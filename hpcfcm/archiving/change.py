@@ -6,13 +6,14 @@ archive is written beside the old one, and takes its name only when it is whole.
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from hpcfcm.archive.reader import Reader
-from hpcfcm.archiving.additions import scan_additions
+from hpcfcm.archive.selection import Selection
+from hpcfcm.archiving.additions import Additions, scan_additions
 from hpcfcm.archiving.create import Created, carry_out
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.keeping import keep, relatives_of
@@ -20,9 +21,15 @@ from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.renaming import Names
+from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.archiving.scan.stage import Scan
-from hpcfcm.archiving.stored_inputs import scan_stored
+from hpcfcm.archiving.stored_inputs import (
+    first_segments,
+    reading_stored_inputs,
+    scan_stored,
+    stored_inputs,
+)
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.claim import claimed
 from hpcfcm.runners.runner import Reporter, Runner
@@ -32,7 +39,8 @@ from hpcfcm.runners.workspace import Workspace
 @dataclass(frozen=True)
 class Change:
     inputs: Sequence[str] | None = None  # to add
-    removals: Sequence[str] = ()  # each chooses files, as for `extract`
+    replace: bool = False  # they may take the place of files of the same names
+    to_remove: Callable[[Reader], Selection] | None = None
     renamings: Sequence[tuple[str, str]] = ()
     verify: bool = False
     keep_going: bool = False
@@ -41,6 +49,7 @@ class Change:
 class Changed(NamedTuple):
     created: Created  # it counts the files that were added
     present: int  # inputs that the archive held already
+    replaced: list[str]
     removed: list[str]
     renamed: list[tuple[str, str]]
 
@@ -50,22 +59,42 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
     workspace = Workspace(Path(os.path.realpath(archive)) if archive.is_symlink() else archive)
     refuse_to_replace_inputs(workspace.archive, change.inputs or ())
     # Only now is the archive read: another change may have replaced it while we waited.
-    with claimed(workspace, wait=True, warn=reporter.warn), Reader(workspace.archive) as reader:
-        began, names, present = time.monotonic(), Names(reader), 0
+    with (
+        claimed(workspace, wait=True, warn=reporter.warn),
+        Reader(workspace.archive) as reader,
+        reading_stored_inputs(),
+    ):
+        began, names = time.monotonic(), Names(reader)
         options = replace(options_of(reader), verify=change.verify, keep_going=change.keep_going)
-        removed, renamed = names.remove(change.removals), names.rename(change.renamings)
-        scan = scan_stored(reader, {}, workspace, options, runner, reporter)
-        if change.inputs is not None:
-            scan, present, _ = scan_additions(
-                change.inputs, workspace, reader, options, runner, reporter
-            )
-        if not scan.files and names.are_unchanged():
+        removed = names.remove(change.to_remove(reader)) if change.to_remove else []
+        renamed = names.rename(change.renamings)
+        new, present, outdated = _additions(change, reader, workspace, options, runner, reporter)
+        if not new.files and names.are_unchanged():
             workspace.remove()
-            return Changed(Created(0, 0, scan.skipped, scan.left_out, {}), present, [], [])
-        plan, kept = _plan(reader, names, scan, workspace, options, runner, reporter)
+            return Changed(Created(0, 0, new.skipped, new.left_out, {}), present, [], [], [])
+        leaving = {file for file, name in enumerate(names.files) if not name}.union(outdated)
+        plan, kept = _plan(reader, names, leaving, new, workspace, options, runner, reporter)
+        if outdated or any(file.is_fixed for file in plan.files):  # which must never be left out
+            plan = replace(plan, options=replace(options, keep_going=False))
         created = carry_out(plan, workspace, runner, reporter, began, force=True, kept=kept)
-    added = created.files - len(plan.files) + len(scan.files)
-    return Changed(replace(created, files=added), present, removed, renamed)
+    added = created.files - len(plan.files) + len(new.files) - len(outdated)
+    replaced = [reader.names[file] for file in outdated]
+    return Changed(replace(created, files=added), present, replaced, removed, renamed)
+
+
+def _additions(
+    change: Change,
+    reader: Reader,
+    workspace: Workspace,
+    options: Options,
+    runner: Runner,
+    reporter: Reporter,
+) -> Additions:
+    if change.inputs is None:
+        return Additions(scan_stored([], [], workspace, options, runner, reporter), 0, [])
+    return scan_additions(
+        change.inputs, workspace, reader, options, runner, reporter, replace=change.replace
+    )
 
 
 def options_of(reader: Reader) -> Options:
@@ -81,6 +110,7 @@ def options_of(reader: Reader) -> Options:
 def _plan(
     reader: Reader,
     names: Names,
+    leaving: set[int],
     new: Scan,
     workspace: Workspace,
     options: Options,
@@ -88,12 +118,12 @@ def _plan(
     reporter: Reporter,
 ) -> tuple[Plan, Kept]:
     """Plans twice if the new samples had better share a unit with old ones."""
-    leaving = {file for file, name in enumerate(names.files) if not name}
 
     def plan_beside(kept: Kept, *, may_join: bool) -> Plan:
-        again = set(range(len(names.files))) - leaving - set(kept.files.tolist())
-        taken = {file: names.files[file] for file in sorted(again)}
-        scan = scan_stored(reader, taken, workspace, options, runner, reporter).followed_by(new)
+        again = sorted(set(range(len(names.files))) - leaving - set(kept.files.tolist()))
+        inputs = list(map(_renamed, stored_inputs(reader, again), (names.files[f] for f in again)))
+        places = first_segments(reader, again)
+        scan = scan_stored(inputs, places, workspace, options, runner, reporter).followed_by(new)
         records = len(reader.placement.records_of(kept.files))
         return plan_units(scan, options, runner, relatives_of(kept, may_join), records)
 
@@ -103,3 +133,7 @@ def _plan(
         kept = keep(reader, names, leaving, [kept.units[unit] for unit in plan.joins])
         plan = plan_beside(kept, may_join=False)
     return plan, kept
+
+
+def _renamed(file: Input, name: str) -> Input:
+    return file if name == file.name else file._replace(name=name, folder="", given_name="")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.selection import Selection
 from hpcfcm.errors import UsageError
 from hpcfcm.names import all_folders, folders_above, name_problems, some_of
 
@@ -18,11 +19,9 @@ class Names:
         tables = self._reader.tables
         return self.files == tables.names and list(self.folders) == tables.folder_names
 
-    def remove(self, texts: Sequence[str]) -> list[str]:
+    def remove(self, chosen: Selection) -> list[str]:
         """Return the names of the files, and of the empty folders, that go."""
-        if not texts:
-            return []
-        tables, chosen = self._reader.tables, self._reader.selector.select(texts)
+        tables = self._reader.tables
         if len(chosen.files) == len(self.files):
             raise UsageError(f"{self._reader.path}: would be left empty; delete it instead")
         files = [tables.names[file] for file in sorted(chosen.files)]

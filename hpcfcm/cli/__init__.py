@@ -15,8 +15,8 @@ from hpcfcm.errors import HpcfcmError, UsageError, explain
 from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
-_PARALLEL_COMMANDS = {"run", "add", "extract", "verify"}
-_RESUMABLE_COMMANDS = {"run", "add", "task", "gather"}
+_PARALLEL_COMMANDS = {"run", "add", "remove", "rename", "repack", "extract", "verify"}
+_RESUMABLE_COMMANDS = {"run", "add", "remove", "repack", "task", "gather"}
 _STDIN = {"-", "/dev/stdin"}
 _FAILURE, _USAGE = 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the usual 700, collecting is a sixth of start-up

@@ -23,6 +23,7 @@ from hpcfcm.text import counted
 @archive_argument
 @inputs_argument
 @manifest_option
+@click.option("--replace", is_flag=True, help="Store new versions of files that are there.")
 @verify_option
 @keep_going_option
 @jobs_option
@@ -30,6 +31,7 @@ def command(
     archive: Path,
     inputs: tuple[str, ...],
     manifest: Path | None,
+    replace: bool,
     verify: bool,
     keep_going: bool,
     jobs: int | None,
@@ -37,16 +39,20 @@ def command(
     """Add files to an archive, with the options that it was made with.
 
     Under --codec pan, new samples join their relatives. A name that is there already is refused,
-    unless its bytes are the same. The archive stays as it was until the new one is whole.
+    unless its bytes are the same or you give --replace. The archive stays as it was until the new
+    one is whole.
     """
     began, runner = time.monotonic(), choose_runner(jobs)
     given = read_inputs(inputs, manifest)
     from hpcfcm.archiving.change import Change, change_archive
 
-    change = Change(given, verify=verify, keep_going=keep_going)
-    created, present, *_ = change_archive(archive, change, runner, REPORTER)
+    change = Change(given, replace, verify=verify, keep_going=keep_going)
+    created, present, replaced, *_ = change_archive(archive, change, runner, REPORTER)
     known = f"; {counted(present, 'file')} with the same bytes there already" if present else ""
-    say(f"{archive}: added {counted(created.files, 'file')}{known}")
-    if created.files:
+    for name in replaced:
+        say(f"replaced {name}")
+    newer = f", and replaced {len(replaced):,}" if replaced else ""
+    say(f"{archive}: added {counted(created.files, 'file')}{newer}{known}")
+    if created.files or replaced:
         report_run(archive, created, runner, began)
     fail_if_skipped(archive, created.skipped)

@@ -8,6 +8,7 @@ from hpcfcm.version import VERSION
 
 _COMMANDS = (
     *("run", "add", "extract", "verify", "list", "info"),
+    *("remove", "rename"),
     *("get", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
     *("repeats", "simulate"),

@@ -1,0 +1,87 @@
+"""An archive's files as seekable file objects, decoded as they are read."""
+
+import io
+import tempfile
+from collections import defaultdict
+from typing import BinaryIO, cast
+
+import numpy as np
+
+from hpcfcm.archive.reader import Reader
+from hpcfcm.arrays import edges_of
+from hpcfcm.codecs.base import ignore_progress
+from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.streaming import as_encoded
+from hpcfcm.sources.window import SeekableReader
+
+_HELD_BYTES = 1 << 29  # of decoded units, beside the latest
+_HELD_UNITS = 32
+_HELD_FRAMES = 2  # a reader looks a little way back across a frame's edge
+_IN_MEMORY_BYTES = 1 << 26
+_READ_BYTES = 1 << 20
+
+
+class StoredFiles:
+    """Holds a few decoded units, so files are best read in the order of their units."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self._frame_edges = edges_of(reader.tables.frame_segments)
+        self._decoders: dict[int, UnitDecoder] = {}  # the latest last
+        self._frames: dict[int, dict[int, bytes]] = {}
+
+    def open(self, file: int) -> BinaryIO:
+        """Its bytes as `extract` writes them."""
+        stored = self.open_segments(file)
+        if not self.reader.encoding(file):
+            return stored
+        whole = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        for chunk in as_encoded(self.reader, file, iter(lambda: stored.read(_READ_BYTES), b"")):
+            whole.write(chunk)
+        whole.seek(0)
+        return cast(BinaryIO, whole)
+
+    def open_segments(self, file: int) -> BinaryIO:
+        """The bytes that its segments hold."""
+        return io.BufferedReader(_Segments(self, file))
+
+    def segment(self, index: int) -> bytes:
+        frame = int(self._frame_edges.searchsorted(index, "right")) - 1
+        if frame not in self._frames:
+            if len(self._frames) >= _HELD_FRAMES:
+                del self._frames[next(iter(self._frames))]
+            self._frames[frame] = self._decode(frame)
+        return self._frames[frame][index]
+
+    def _decode(self, frame: int) -> dict[int, bytes]:
+        first, last = self._frame_edges[frame : frame + 2].tolist()
+        unit = int(self.reader.segment_units[first])
+        origin, parts = int(self.reader.unit_edges[unit]), defaultdict(list)
+        wanted = range(first - origin, last - origin)
+        for segment, data in self._decoder(unit).segments(wanted, ignore_progress):
+            parts[origin + segment].append(data.tobytes())
+        return {segment: b"".join(own) for segment, own in parts.items()}
+
+    def _decoder(self, unit: int) -> UnitDecoder:
+        held = self._decoders
+        if (decoder := held.pop(unit, None)) is None:
+            while len(held) > _HELD_UNITS or sum(d.held_bytes for d in held.values()) > _HELD_BYTES:
+                del held[next(iter(held))]
+            decoder = UnitDecoder.read(self.reader.unit(unit), self.reader.store)
+            decoder.prepare()
+        held[unit] = decoder
+        return decoder
+
+
+class _Segments(SeekableReader):
+    def __init__(self, files: StoredFiles, file: int) -> None:
+        self._files, self._segments = files, files.reader.placement.segments_of(np.array([file]))
+        self._edges = edges_of(files.reader.segments["size"][self._segments])
+        super().__init__(int(self._edges[-1]))
+
+    def read_at(self, position: int, buffer: memoryview) -> int:
+        place = int(self._edges.searchsorted(position, "right")) - 1
+        data = memoryview(self._files.segment(int(self._segments[place])))
+        data = data[position - int(self._edges[place]) :][: len(buffer)]
+        buffer[: len(data)] = data
+        return len(data)
