@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from hpcfcm.alphabet import ALPHABETS
 from hpcfcm.archive.schema import NO_MODE
 from hpcfcm.errors import InputError
-from hpcfcm.sources.extents import Extent
+from hpcfcm.sources.extents import Extent, Readable, extent_from_json
 from hpcfcm.sources.source import Form
 
 Attributes = tuple[int, int, int]  # whether there is a time, the time, and the mode
@@ -23,6 +23,7 @@ class Original(NamedTuple):
 
     path: str
     stamp: tuple[int, ...] = ()  # none for a pipe
+    xxh3: str = ""  # of its bytes, unless they are those of its segments
 
     def changed(self) -> InputError:
         return InputError(f"{self.path}: changed after it was planned; run or plan again")
@@ -37,6 +38,14 @@ class Original(NamedTuple):
             raise self.changed()
 
 
+class Checksum(NamedTuple):
+    """What a list that came with a file says of its bytes."""
+
+    method: str
+    value: str
+    listed_in: str
+
+
 class Input(NamedTuple):
     """Listing makes it. Reading fills in `form` and `extents`. Naming may move the last parts of
     `folder` into `name`."""
@@ -44,16 +53,19 @@ class Input(NamedTuple):
     shown: str  # in messages
     folder: str  # the path that `name` starts from
     name: str  # in the archive
-    raw: Extent  # its bytes as they were given
+    raw: Readable  # its bytes as they were given
     original: Original
     attributes: Attributes = NO_ATTRIBUTES
     form: Form = Form()
-    extents: Sequence[Extent] = ()  # the bytes that the archive holds of it, which are unpacked
+    extents: Sequence[Readable] = ()  # the bytes that the archive holds of it, which are unpacked
     given_name: str = ""  # with any compression suffix, if another input would have had `name`
     is_link: bool = False  # its bytes are a symbolic link's target
     is_fixed: bool = False  # `form` is known already, and its bytes are as `extract` writes them
     was_found: bool = False  # in a folder, tar or zip, so that it need not be sequence
     argument: int = 0  # which of the paths that the user gave holds it
+    unpack: bool = False  # even if it is a companion
+    share: int | None = None  # of the bytes that the tar or zip around it may expand to
+    checksums: tuple[Checksum, ...] = ()  # reading drops those that it meets
 
     @property
     def origin(self) -> str:
@@ -77,18 +89,19 @@ class Input(NamedTuple):
     @classmethod
     def from_json(cls, saved: list[Any]) -> Self:
         fields = dict(zip(cls._fields, saved, strict=True))
-        form, (path, stamp) = fields["form"], fields["original"]
+        form, (path, stamp, xxh3) = fields["form"], fields["original"]
         return cls(**fields)._replace(
             raw=Extent(*fields["raw"]),
-            original=Original(path, tuple(stamp)),
+            original=Original(path, tuple(stamp), xxh3),
             attributes=tuple(fields["attributes"]),
+            checksums=(),
             form=Form(**form | {"alphabet": ALPHABETS.get(form["alphabet"])}),
-            extents=[Extent(*extent) for extent in fields["extents"]],
+            extents=list(map(extent_from_json, fields["extents"])),
         )
 
 
 class Folder(NamedTuple):
-    name: str
+    name: str  # empty for the one that the user gave
     attributes: Attributes
     is_empty: bool = False
     argument: int = 0
