@@ -8,6 +8,7 @@ from hpcfcm.archive.reader import Reader
 from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue
 from hpcfcm.restoring.contents import Contents
+from hpcfcm.restoring.endings import forget_endings
 
 
 class View:
@@ -37,4 +38,5 @@ class View:
 
     def close(self) -> None:
         self._contents = None
+        forget_endings()
         self.reader.close()

@@ -67,6 +67,7 @@ class Reader:
         self._unit_frames = edges_of(units["frames"])
         self.unit_edges = tables.unit_edges  # into `segments`
         self.segment_units = np.repeat(np.arange(self.unit_count), np.diff(self.unit_edges))
+        self._parents = set(units["parent"].tolist())
         self._starts = {}
         for kind in PAYLOADS:
             sizes = units[f"{kind}_bytes"]
@@ -109,6 +110,7 @@ class Reader:
             stream=stream,
             identity=self.store.identity,
             parent=None if row["parent"] == schema.NO_PARENT else self.unit(int(row["parent"])),
+            has_children=index in self._parents,
         )
 
     def units_of(self, files: Array) -> list[int]:

@@ -12,8 +12,8 @@ from blake3 import blake3
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.schema import DIGEST_BYTES
-from hpcfcm.arrays import Array, Bytes, edges_of
-from hpcfcm.codecs.dna.pan.codec import CONTINUES, NEW_RECORD, NEW_SAMPLE
+from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
+from hpcfcm.codecs.units import CONTINUES, NEW_RECORD, NEW_SAMPLE, Size
 from hpcfcm.errors import RESTORE, ArchiveError
 from hpcfcm.names import some_of
 from hpcfcm.text import encode_name
@@ -45,9 +45,24 @@ class StoredUnit:
     stream: Payload = Payload(0, 0, 0)
     identity: tuple[int, int] = (0, 0)  # of the archive's file
     parent: "StoredUnit | None" = None  # its coder starts where that unit's ended
+    has_children: bool = False
 
     def total(self, column: str) -> int:
         return int(self.segments[column].sum())
+
+    @property
+    def size(self) -> Size:
+        return Size(self.total("positions"), self.total("residues"))
+
+    @property
+    def largest_frame(self) -> int:
+        """In bytes."""
+        return int(sums_between(self.segments["size"], self.frame_edges).max(initial=0))
+
+    @property
+    def lineage(self) -> tuple[int, ...]:
+        """The indices of its ancestors, the eldest first, and its own."""
+        return (*(self.parent.lineage if self.parent else ()), self.index)
 
     @property
     def work(self) -> int:
@@ -94,23 +109,15 @@ def piece_lengths(segments: Array, header_lengths: Array) -> Array:
     return np.insert(header_lengths, edges_of(segments["headers"])[:-1], segments["lead"])
 
 
-class Walked(NamedTuple):
-    """The pieces that `pan` codes: all but the empty leads."""
-
-    edges: Array  # for each segment, its first piece
-    begins: Array
+def piece_edges(segments: Array) -> Array:
+    """For each segment, its first piece, which is its lead."""
+    return edges_of(segments["headers"] + 1)
 
 
-def walked_pieces(segments: Array, by_sample: Sequence[bool] | Array) -> Walked:
-    has_lead = segments["lead"] > 0
-    counts = segments["headers"] + has_lead
-    edges = edges_of(counts)
+def piece_begins(segments: Array, by_sample: Array) -> Bytes:
+    counts = segments["headers"] + 1
     begins = np.repeat(np.where(by_sample, NEW_SAMPLE, NEW_RECORD), counts).astype(np.uint8)
-    begins[edges[:-1][has_lead & follows_on(segments)]] = CONTINUES
-    begins[np.diff(np.repeat(segments["file"], counts), prepend=-1) != 0] = NEW_SAMPLE
-    return Walked(edges, begins)
-
-
-def walked_lengths(segments: Array, header_lengths: Array) -> Array:
-    led = segments["lead"] > 0
-    return np.insert(header_lengths, edges_of(segments["headers"])[:-1][led], segments["lead"][led])
+    leads = piece_edges(segments)[:-1]
+    begins[leads[follows_on(segments) | (segments["lead"] == 0)]] = CONTINUES
+    begins[leads[np.diff(segments["file"], prepend=-1) != 0]] = NEW_SAMPLE
+    return begins

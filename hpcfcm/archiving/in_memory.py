@@ -17,6 +17,7 @@ from hpcfcm.archiving.scan.inputs import Input, Original
 from hpcfcm.archiving.scan.segments import frame_edges
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, ignore_progress
+from hpcfcm.codecs.units import Finished
 from hpcfcm.errors import UsageError
 from hpcfcm.sources import sniff
 from hpcfcm.sources.extents import Extent, ExtentReader
@@ -37,12 +38,9 @@ def encode_bytes(data: bytes, options: Options, *, with_profile: bool) -> tuple[
     by_sample, frames = np.zeros(len(segments), bool), frame_edges(segments, MAX_SEGMENT_BYTES)
     unit = Job("", 0, alphabet, segments, files, by_sample, frames).stored_unit()
     if not data:
-        return unit, Coded(None, b"", b"", {})
-    buffer, edges = (
-        np.empty(min(len(data), MAX_SEGMENT_BYTES), np.uint8),
-        edges_of(segments["size"]),
-    )
-    encoder = SequenceEncoder(unit.segments, by_sample, alphabet, options, len(buffer))
+        return unit, Coded(b"", Finished(None, b"", {}))
+    buffer, edges = np.empty(unit.largest_frame, np.uint8), edges_of(segments["size"])
+    encoder = SequenceEncoder(unit, options)
     for first, last in pairwise(frames.tolist()):
         reader.fill((own := buffer[: edges[last] - edges[first]]).data, file.extents, edges[first])
         encoder.add(segments[first:last], own, ignore_progress)

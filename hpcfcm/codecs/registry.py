@@ -7,6 +7,7 @@ from typing import Any
 
 from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.codecs.base import Codec, CodecOptions, require
+from hpcfcm.codecs.units import Size, UnitCodec
 from hpcfcm.errors import UsageError
 
 # (name, alphabet, version): class. Rows are never removed; new archives use the highest version.
@@ -50,6 +51,33 @@ def configure(options: CodecOptions, alphabet: Alphabet, length: int) -> Any:
                 f"{flag} does not apply to --codec {options.codec} on {alphabet.name}; leave it out"
             )
     return codec_class.configure(options, length)
+
+
+def configure_unit(options: CodecOptions, alphabet: Alphabet, size: Size) -> UnitCodec:
+    codec = configure(options, alphabet, max(size.residues, 1))
+    if isinstance(codec, Codec):
+        return _for_unit(codec if size.residues else None, alphabet, size)
+    codec = configure(options, alphabet, size.positions) if size.positions else None
+    return _for_unit(codec, alphabet, size)
+
+
+def restore_unit(
+    description: Mapping[str, Any] | None, alphabet: Alphabet, size: Size
+) -> UnitCodec:
+    """From untrusted JSON, or raise ValueError."""
+    codec = None if description is None else restore(description)
+    require(codec is None or codec.alphabet == alphabet, "its codec is for another alphabet")
+    return _for_unit(codec, alphabet, size)
+
+
+def _for_unit(codec: Any, alphabet: Alphabet, size: Size) -> UnitCodec:
+    if codec is None or isinstance(codec, Codec):
+        from hpcfcm.codecs.residues import ResidueUnit  # loads numba
+
+        return ResidueUnit(codec, alphabet, size.residues)
+    from hpcfcm.codecs.dna.pan.unit import PanUnit
+
+    return PanUnit(codec, size)
 
 
 def describe(codec: Any) -> dict[str, Any]:

@@ -11,14 +11,14 @@ from hpcfcm.archive.records import Records
 from hpcfcm.archive.schema import CHUNK, RUN_LENGTHS, RUN_MODELS
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import NO_VALUE, require
+from hpcfcm.codecs.units import TrackName
 from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Region
 from hpcfcm.progress import Steps, silent_steps
-from hpcfcm.restoring.samples import NO_DONOR, piece_samples
+from hpcfcm.restoring.samples import NO_DONOR, donor_samples
 
 if TYPE_CHECKING:
     from hpcfcm.restoring.decoder import UnitDecoder
-    from hpcfcm.restoring.letters import TrackName
 
 _WINDOW = 1 << 20
 _HELD_BYTES = 1 << 30  # of decoded units, beside the latest
@@ -121,13 +121,13 @@ class Contents:
         parts = []
         for decoder, pieces in self._decoded("donors", region):
             if self._samples[0] != (unit := decoder.unit.index):
-                self._samples = unit, np.append(piece_samples(self.reader, unit), NO_DONOR)
+                self._samples = unit, np.append(donor_samples(self.reader, decoder.unit), NO_DONOR)
             parts.append(self._samples[1].take(pieces, mode="wrap"))
         return _as_runs(region, parts)
 
-    def _decoded(self, name: "TrackName", region: Region) -> Iterator[tuple["UnitDecoder", Array]]:
+    def _decoded(self, name: TrackName, region: Region) -> Iterator[tuple["UnitDecoder", Array]]:
         for unit, start, stop in self.records.stretches(region):
-            decoder = self.decoder(unit, stop, profile=name == "steps")
+            decoder = self.decoder(unit, stop, profile=name != "models")
             yield from ((decoder, values) for values in decoder.track(name, start, stop))
 
     def _stored(self, track: schema.Track, record: int, start: int, stop: int) -> Array:

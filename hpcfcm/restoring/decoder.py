@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import xxhash
 
 from hpcfcm.archive.units import StoredUnit, frame_digest, segment_digest, segment_hasher
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs import companions, registry
-from hpcfcm.codecs.base import MAX_UNIT_RESIDUES, Codec, ignore_progress, require
+from hpcfcm.codecs.base import ignore_progress, require
+from hpcfcm.codecs.units import Ending, TrackName, UnitCodec
 from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.machine import available_memory
 from hpcfcm.progress import Advance
+from hpcfcm.restoring.endings import ending_for, make_room
 from hpcfcm.restoring.frames import Frames, frame_counts
-from hpcfcm.restoring.letters import ResidueLetters, TrackName, WalkedLetters
-from hpcfcm.runners.runner import BYTES_PER_RESIDUE
 from hpcfcm.text import format_bytes
 
 if TYPE_CHECKING:
@@ -25,68 +27,45 @@ if TYPE_CHECKING:
 _WORTH_CHECKING_BYTES = 1 << 26
 
 
-def restore_codec(unit: StoredUnit) -> Any:
-    if unit.codec is None:
-        return None
+def restore_codec(unit: StoredUnit) -> UnitCodec | None:
+    """None for companions."""
     try:
-        codec = registry.restore(unit.codec)
-        require(codec.alphabet == unit.alphabet, "its codec is for another alphabet")
-        if isinstance(codec, Codec):
-            require(unit.total("residues") <= MAX_UNIT_RESIDUES, "an absurd size")
-        else:
-            require(unit.format_version > 1, "its codec is for another format")
+        return (
+            registry.restore_unit(unit.codec, unit.alphabet, unit.size) if unit.alphabet else None
+        )
     except registry.UnknownCodecError as error:
         raise ArchiveError(
             f"{unit} needs {error}, which is newer than this release; upgrade hpcfcm"
         ) from error
     except ValueError as error:
         raise unit.damaged(error) from error
-    return codec
-
-
-def memory_to_code(codec: Any, positions: int, residues: int) -> int:
-    """Beside PROCESS_BYTES. `codec` is None for companions."""
-    if codec is None:
-        return companions.WORKING_BYTES
-    if isinstance(codec, Codec):
-        return codec.working_bytes(residues) + BYTES_PER_RESIDUE * residues
-    return codec.working_bytes(positions)
 
 
 class UnitDecoder:
     """Positions count from the unit's start. An array that it yields lasts until the next one."""
 
-    def __init__(self, unit: StoredUnit, layout: bytes, stream: bytes) -> None:
+    def __init__(
+        self, unit: StoredUnit, layout: bytes, stream: bytes, parent: "UnitDecoder | None" = None
+    ) -> None:
         self.unit, self.codec = unit, restore_codec(unit)
+        self._payloads, self._parent = (layout, stream), parent
         self.frames: Any = None
         self.source: Any = None
         with self._checking():
-            if unit.alphabet is None:
+            if self.codec is None:
                 counts, self._companions = frame_counts(unit), companions.Decompressor(stream)
             else:
-                counts = self._open_sequence(layout, stream)
+                self.frames = _open_frames(unit, layout)
+                start = partial(_ending_of, parent, unit)  # not a method, which would keep us alive
+                counts, self.source = (
+                    self.frames.counts,
+                    self.codec.decoder(stream, self.frames, start),
+                )
         self._byte_edges, self._position_edges = edges_of(counts[:, 0]), edges_of(counts[:, 1])
         self._frame_work = counts[:, 2 if unit.alphabet else 0].tolist()
         self._checked: set[int] = set()
         self._view: tuple[str, int, Array] | None = None
         self.segment_digests: dict[int, bytes] = {}  # of those that were checked
-
-    def _open_sequence(self, layout: bytes, stream: bytes) -> Array:
-        unit = self.unit
-        assert unit.alphabet
-        if unit.format_version == 1:
-            from hpcfcm.fasta.format1.frames import Format1Frames
-
-            self.frames = Format1Frames(layout)
-            totals = (self.frames.counts.sum(axis=0) == frame_counts(unit)[0]).all()
-            require(bool(totals), "its sizes disagree")
-        else:
-            self.frames = Frames(unit, layout)
-        if self.codec is None or isinstance(self.codec, Codec):
-            self.source = ResidueLetters(self.codec, unit.alphabet, stream, self.frames)
-        else:
-            self.source = WalkedLetters(self.codec, unit, stream, self.frames)
-        return self.frames.counts
 
     @classmethod
     def read(cls, unit: StoredUnit, store: "Store | None" = None) -> Self:
@@ -97,14 +76,36 @@ class UnitDecoder:
                 if own.identity != unit.identity:
                     raise HpcfcmError(f"{unit.archive}: changed while it was read; try again")
                 return cls.read(unit, own)
-        return cls(unit, store.payload(unit, "layout"), store.payload(unit, "stream"))
+        with _needing_parent(unit):
+            parent = cls.read(unit.parent, store) if unit.parent else None
+        return cls(unit, store.payload(unit, "layout"), store.payload(unit, "stream"), parent)
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of all that its ending depends on."""
+        unit, parent = self.unit, self._parent
+        facts = repr((unit.codec, parent and parent.key, *map(len, self._payloads))).encode()
+        tables = (array.tobytes() for array in (unit.segments, unit.by_sample, unit.frame_edges))
+        digest = xxhash.xxh3_128(facts)
+        for data in (*self._payloads, *tables):
+            digest.update(data)
+        return digest.hexdigest()
+
+    def ending(self) -> Ending | None:
+        """The state that its children start from. A process decodes it once."""
+        with self._checking():
+            return ending_for(self.key, self.source.ending) if self.source else None
 
     @property
     def held_bytes(self) -> int:
-        """About what it keeps between calls: the residues and their profile, or `pan`'s graph."""
-        positions = self.unit.total("positions")
-        is_pan = isinstance(self.source, WalkedLetters)
-        return min(2 * positions, self.codec.working_bytes(positions)) if is_pan else 2 * positions
+        """About what it keeps between calls."""
+        return self.source.held_bytes if self.source else 0
+
+    @property
+    def revisits(self) -> bool:
+        """Whether frames may be asked for in any order, and nothing is decoded again."""
+        with self._checking():
+            return bool(self.source and self.source.revisits)
 
     def frames_to(self, position: int) -> int:
         """How many frames must be decoded to check the positions before this one."""
@@ -123,9 +124,13 @@ class UnitDecoder:
         frames = len(self._frame_work) if frames is None else frames
         if self.source and not self.source.is_ready(frames, profile):
             self._check_memory()
+            in_use = self if self.unit.has_children else self._parent
+            make_room(in_use.key if in_use else None)
             self._view = None
             with self._checking():
                 self.source.prepare(frames, profile, advance)
+                if self.unit.has_children and not profile and (ending := self.ending()):
+                    self.source.adopt(ending)
 
     def segments(
         self, wanted: Sequence[int] | None, advance: Advance
@@ -146,7 +151,7 @@ class UnitDecoder:
         for segment, frame in zip(wanted, frames, strict=True):
             if frame != current:
                 data, origin, current = self.original(frame), int(self._byte_edges[frame]), frame
-                advance(0 if isinstance(self.codec, Codec) else self._frame_work[frame])
+                advance(self._frame_work[frame] if not self.source or self.source.is_lazy else 0)
             yield segment, data[edges[segment] - origin : edges[segment + 1] - origin]
 
     def original(self, frame: int) -> Bytes:
@@ -173,12 +178,12 @@ class UnitDecoder:
             yield self.frame_letters(frame)[rows]
 
     def track(self, name: TrackName, start: int, stop: int) -> Iterator[Array]:
-        """Models are indices into the codec's own names, and donors into the unit's pieces."""
+        """As `codecs.units.Decoder.track` numbers them."""
         for frame, rows in self._slices(start, stop):
             yield self._viewed(name, frame)[rows]
 
     def accounts(self) -> tuple[Array, Array]:
-        """Under `pan`, each piece's bits and new bases."""
+        """Where the archive accounts by sample, each piece's bits and new bases."""
         with self._checking():
             return self.source.accounts()
 
@@ -215,13 +220,12 @@ class UnitDecoder:
             self._checked.update(frames)
 
     def _check_memory(self) -> None:
-        if isinstance(self.codec, Codec):  # `pan` takes memory only as its pool grows
-            needed = self.codec.working_bytes(self.unit.total("residues"))
-            if needed > _WORTH_CHECKING_BYTES and needed > (free := available_memory()):
-                raise ArchiveError(
-                    f"{self.unit} needs {format_bytes(needed)} to decode, and "
-                    f"{format_bytes(free)} is free; ask for more memory"
-                )
+        needed = self.source.reserved_bytes
+        if needed > _WORTH_CHECKING_BYTES and needed > (free := available_memory()):
+            raise ArchiveError(
+                f"{self.unit} needs {format_bytes(needed)} to decode, and "
+                f"{format_bytes(free)} is free; ask for more memory"
+            )
 
     @contextmanager
     def _checking(self) -> Iterator[None]:
@@ -229,3 +233,27 @@ class UnitDecoder:
             yield
         except ValueError as error:
             raise self.unit.damaged(error) from error
+
+
+def _open_frames(unit: StoredUnit, layout: bytes) -> Any:
+    if unit.format_version > 1:
+        return Frames(unit, layout)
+    from hpcfcm.fasta.format1.frames import Format1Frames
+
+    frames = Format1Frames(layout)
+    require(bool((frames.counts.sum(axis=0) == frame_counts(unit)[0]).all()), "its sizes disagree")
+    return frames
+
+
+def _ending_of(parent: UnitDecoder | None, child: StoredUnit) -> Ending | None:
+    with _needing_parent(child):
+        return parent.ending() if parent else None
+
+
+@contextmanager
+def _needing_parent(child: StoredUnit) -> Iterator[None]:
+    try:
+        yield
+    except ArchiveError as error:
+        problem = str(error).removeprefix(f"{child.archive}: ")
+        raise type(error)(f"{child} builds on its parent, and {problem}") from error

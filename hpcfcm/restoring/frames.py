@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from hpcfcm.archive.units import StoredUnit
+from hpcfcm.archive.units import StoredUnit, piece_begins, piece_edges, piece_lengths
 from hpcfcm.arrays import Array, Bytes, sums_between
+from hpcfcm.codecs import units
+from hpcfcm.codecs.spelling import Spelling
 from hpcfcm.fasta.layout import Layout
 from hpcfcm.fasta.shapes import Pieces, join_pieces
-from hpcfcm.fasta.spelling import Spelling
 
 
 def frame_counts(unit: StoredUnit) -> Array:
@@ -22,6 +23,13 @@ class Frames:
         self._unit, self.counts = unit, frame_counts(unit)
         self.layout = Layout(layout, unit.segments, unit.frame_edges)
         self._bytes = np.empty(self.counts[:, 0].max(), np.uint8)
+
+    def pieces(self) -> units.Pieces:
+        unit, segments = self._unit, self._unit.segments
+        lengths, edges = piece_lengths(segments, self.layout.lengths()), piece_edges(segments)
+        return units.Pieces(
+            lengths, piece_begins(segments, unit.by_sample), edges[unit.frame_edges]
+        )
 
     def spelling(self, frame: int) -> Spelling:
         return Spelling(*self.layout.frame(frame).spelling)

@@ -9,7 +9,6 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.accounts import Accounts
 from hpcfcm.archive.records import Records
 from hpcfcm.archive.summary import model_shares, named_shares, ratio
-from hpcfcm.archive.units import walked_lengths, walked_pieces
 from hpcfcm.arrays import Array, edges_of, sums_between
 from hpcfcm.restoring.contents import Contents
 from hpcfcm.restoring.samples import piece_records, samples_of
@@ -38,7 +37,8 @@ def exact_figures(contents: Contents, rows: Array) -> Accounts:
     totals = np.zeros((3, reader.record_count), np.int64)
     files = np.unique(reader.placement.record_edges.searchsorted(rows[unknown], "right") - 1)
     for unit in reader.units_of(files):
-        if len(records := piece_records(reader, unit)):
+        if reader.segments["positions"][reader.rows_of(unit)].any():
+            records = piece_records(reader, unit)
             for total, values in zip(totals, _decode_figures(contents, unit), strict=True):
                 np.add.at(total, records, values)
     for column, total in zip(figures, totals, strict=False):
@@ -50,8 +50,8 @@ def _decode_figures(contents: Contents, index: int) -> tuple[Array, Array, Array
     """Each piece's bits, new bases and uncoded positions."""
     unit = contents.reader.unit(index)
     decoder = contents.decoder(index, unit.total("positions"))
-    edges = edges_of(walked_lengths(unit.segments, decoder.frames.layout.lengths()))
-    pieces = walked_pieces(unit.segments, unit.by_sample).edges[unit.frame_edges]
+    lengths, _, pieces = decoder.frames.pieces()
+    edges = edges_of(lengths)
     uncoded = np.zeros(len(edges) - 1, np.int64)
     others = sums_between(unit.segments["positions"] - unit.segments["residues"], unit.frame_edges)
     for frame in np.flatnonzero(others).tolist():

@@ -10,6 +10,7 @@ import numpy as np
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
+from hpcfcm.archive.units import StoredUnit
 from hpcfcm.arrays import Array, ranges
 from hpcfcm.fasta.regions import NAMELESS
 from hpcfcm.names import sample_names
@@ -18,15 +19,18 @@ NO_DONOR = -1
 
 
 def piece_records(reader: Reader, unit: int) -> Array:
-    """The record of each piece that `pan` codes."""
+    """The record of each piece. An empty lead may have none, and is given a neighbour's."""
     rows = reader.rows_of(unit)
-    has_lead = reader.segments["lead"][rows] > 0
-    firsts = reader.placement.first_headers[rows] - has_lead
-    return ranges(firsts, reader.segments["headers"][rows] + has_lead)
+    firsts = reader.placement.first_headers[rows] - 1
+    return ranges(firsts, reader.segments["headers"][rows] + 1).clip(0)
 
 
-def piece_samples(reader: Reader, unit: int) -> Array:
-    return samples_of(reader, piece_records(reader, unit))
+def donor_samples(reader: Reader, unit: StoredUnit) -> Array:
+    """The sample of each piece that a unit may copy from: its ancestors', and then its own."""
+    own = samples_of(reader, piece_records(reader, unit.index))
+    if unit.parent is None or unit.parent.codec is None:
+        return own
+    return np.concatenate([donor_samples(reader, unit.parent), own])
 
 
 def samples_of(reader: Reader, records: Array) -> Array:

@@ -6,10 +6,12 @@ from typing import Any, Protocol
 
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.units import StoredUnit
+from hpcfcm.codecs import companions
 from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.names import NAMES_SHOWN
 from hpcfcm.progress import Advance
-from hpcfcm.restoring.decoder import memory_to_code, restore_codec
+from hpcfcm.restoring.decoder import restore_codec
+from hpcfcm.restoring.endings import run_by_family
 from hpcfcm.runners.runner import Reporter, Runner, Work, weight_of
 
 
@@ -28,7 +30,8 @@ def for_each_unit(
     units = [task.unit for task in tasks]
     weights = [weight_of(unit.total("residues"), unit.total("size")) for unit in units]
     memory = max(map(_memory, units), default=0)
-    return runner.run(Work(partial(_despite_damage, action), tasks, weights, memory), advance)
+    work = Work(partial(_despite_damage, action), tasks, weights, memory)
+    return run_by_family(runner, work, [unit.lineage for unit in units], advance)
 
 
 def name_the_lost(reader: Reader, files: Iterable[int], reporter: Reporter) -> None:
@@ -57,6 +60,4 @@ def _memory(unit: StoredUnit) -> int:
         codec = restore_codec(unit)
     except ArchiveError:
         return 0
-    if codec is None and unit.alphabet:
-        return 0
-    return memory_to_code(codec, unit.total("positions"), unit.total("residues"))
+    return codec.memory if codec else companions.WORKING_BYTES

@@ -2,6 +2,7 @@
 
 import io
 from collections import defaultdict
+from copy import deepcopy
 from types import SimpleNamespace
 
 from reference import mix
@@ -13,6 +14,7 @@ from reference.range_coder import varint
 AS_LED, PASSED, AS_VOTED, KNOWN, NEW = range(5)
 NO_EDGE, RECORD_START = 6, 7
 CONTINUES, NEW_RECORD, NEW_SAMPLE = range(3)
+PACKED, INHERITS = 0, 8  # in an era's form
 MIX_LISTS = ("orders", "count_bits", "frame_orders", "seed_masks", "skip_bits")
 MIX_NUMBERS = (
     *("buckets", "window_bits", "experts", "stride", "admit", "recovers", "nimble", "hidden"),
@@ -35,6 +37,18 @@ class Walk:
         self.guides, self.phases = defaultdict(list), [None] * 12
         self.position = self.departure = self.style = self.length = self.quiet = self.pace = 0
         self.record_start = self.fresh_from = self.solo_from = 0
+
+    def child(self, codec, pool, stream):
+        """A copy that goes on with another stream, and with no experts."""
+        walk = deepcopy(self)
+        walk.codec, walk.graph.pool, walk.text = codec, pool, bytearray()
+        walk.panel = Panel(walk.graph, codec)
+        for table in (walk.guides, walk.answers.slots):  # a longer one repeats the shorter
+            for index, entry in list(table.items()):
+                for again in range(index, 1 << codec.place_bits, self.answers.slot_count):
+                    table[again] = deepcopy(entry)
+        walk.answers.restart(stream, codec)
+        return walk
 
     @property
     def pace_class(self):
@@ -241,20 +255,29 @@ class Walk:
             self.solo_step() if self.solo_from else self.full_step()
 
 
-def read_pool(data, bases, size, is_mixed):
-    if not is_mixed:
+def read_pool(data, bases, size, form, known):
+    if form == PACKED:
         return [byte >> shift & 3 for byte in data.read(size) for shift in (0, 2, 4, 6)]
     parameters = {"block": varint(data)}
     parameters |= {name: tuple(varint(data) for _ in range(varint(data))) for name in MIX_LISTS}
     parameters |= {name: varint(data) for name in MIX_NUMBERS}
-    return mix.decode(SimpleNamespace(**parameters), data.read(size), bases)
+    return mix.decode(SimpleNamespace(**parameters), data.read(size), bases, known=known)
 
 
 def decode(codec, stream, lengths, begins):
+    return decode_after(None, codec, stream, lengths, begins)[0]
+
+
+def decode_after(parent, codec, stream, lengths, begins):
+    """Return the letters and the last era's walk. `parent` is that of the unit's parent."""
     data, text, pieces = io.BytesIO(stream), b"", list(zip(lengths, begins, strict=True))
+    walk = None
     while data.tell() < len(stream):
-        letters, bases, pool_size, walks_size, is_mixed = (varint(data) for _ in range(5))
-        walk = Walk(codec, read_pool(data, bases, pool_size, is_mixed), data.read(walks_size))
+        letters, bases, pool_size, walks_size, form = (varint(data) for _ in range(5))
+        inherits, form = divmod(form, INHERITS)
+        known = parent.graph.pool[: parent.graph.pooled] if inherits else []
+        pool, walks = read_pool(data, bases, pool_size, form, known), data.read(walks_size)
+        walk = parent.child(codec, [*known, *pool], walks) if inherits else Walk(codec, pool, walks)
         is_record = True
         while len(walk.text) < letters:
             length, beginning = pieces.pop(0)
@@ -265,4 +288,4 @@ def decode(codec, stream, lengths, begins):
                 if walk.left:
                     pieces.insert(0, (walk.left, CONTINUES))
         text += walk.text
-    return text
+    return text, walk

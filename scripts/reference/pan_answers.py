@@ -49,6 +49,11 @@ class Answers(RangeDecoder):
         self.is_quick = codec.level == 1
         self.slot_count, self.slots, self.log = 1 << codec.place_bits, {}, log
 
+    def restart(self, data, codec):
+        """Read another stream, with all that has been learned."""
+        super().__init__(data)
+        self.is_quick, self.slot_count = codec.level == 1, 1 << codec.place_bits
+
     def cells(self, question, contexts):
         first = 6 * QUESTIONS.index(question)
         return [((first + j) * 2053 + context) % self.size for j, context in enumerate(contexts)]

@@ -61,6 +61,7 @@ class Unit:
     stream: bytes
     layout: bytes
     parent: "Unit | None" = None
+    ending: object = None  # the state in which `pan` ended, once the unit is decoded
 
     @property
     def segments(self) -> list[Segment]:

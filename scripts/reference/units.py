@@ -24,7 +24,10 @@ def decode_unit(unit: Unit, tables: Tables, codecs: list[dict[str, Any]]) -> Non
         pieces = [piece for frame in frames for piece in frame.pieces]
         pieces = [piece for piece in pieces if piece.length or piece.header is not None]
         lengths = [piece.length for piece in pieces]
-        positions = pan.decode(parameters_of(codec), unit.stream, lengths, _begins(pieces, tables))
+        begins, start = _begins(pieces, tables), unit.parent and unit.parent.ending
+        positions, unit.ending = pan.decode_after(
+            start, parameters_of(codec), unit.stream, lengths, begins
+        )
     else:
         counts = [sum(segment.residues for segment in frame.segments) for frame in unit.frames]
         residues = io.BytesIO(residues_of(codec, unit.stream, sum(counts)))

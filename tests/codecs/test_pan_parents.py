@@ -4,6 +4,7 @@ import pytest
 from hpcfcm.codecs.base import STEPS_PER_BIT, ignore_progress
 from hpcfcm.codecs.dna.pan.codec import NEW_SAMPLE
 from hpcfcm.codecs.dna.pan.eras import read_eras
+from reference import pan as reference
 from support.pan_units import Unit, collection, random_letters, substituted
 
 SMALLEST_MEMORY = 1 << 20
@@ -41,6 +42,20 @@ def test_a_child_is_the_same_whether_its_parent_was_replayed_or_decoded(seed):
         bits, new = other.decoder().accounts()
         assert (bits.tolist(), new.tolist()) == (unit.bits.tolist(), unit.new.tolist())
         by_replay, by_decoding = replayed(unit), other.decoder().ending()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reference_reader_follows_three_generations(seed):
+    rng = np.random.default_rng(seed)
+    units = generations(rng, 1500, 20)
+    units[1][0][-1] += random_letters(rng, 2101)  # enough for `mix`
+    ending = walk = None
+    for place_bits, (pieces, begins) in zip((8, 8, 10), units, strict=True):
+        unit = Unit(pieces, begins, parent=ending, level=1 + seed, place_bits=place_bits)
+        given = unit.codec, unit.stream, unit.lengths.tolist(), begins
+        letters, walk = reference.decode_after(walk, *given)
+        assert letters == unit.letters
+        ending = unit.ending
 
 
 @pytest.mark.parametrize("level", [1, 2, 3])

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import hpcfcm
 from hpcfcm.alphabet import DNA, PROTEIN
 from hpcfcm.archiving.scan.blocks import BLOCK_BYTES
+from hpcfcm.codecs.spelling import join_spelling, split_spelling
 from hpcfcm.fasta.records import record_names
 from hpcfcm.fasta.scan import Cursor, find_residues, scan_block
 from hpcfcm.fasta.shapes import Splitter, join_pieces
-from hpcfcm.fasta.spelling import join_spelling, split_spelling
 from hpcfcm.sources.fetch import open_fasta
 from hpcfcm.text import encode_name
 from support.genomes import fasta, fasta_like, letters, write

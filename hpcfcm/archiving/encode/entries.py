@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hpcfcm.archive.units import follows_on
+from hpcfcm.archive.units import follows_on, piece_edges
 from hpcfcm.archiving.scan.segments import continues_record
 from hpcfcm.arrays import Array, edges_of
 
@@ -24,12 +24,12 @@ class Entries:
         self.counts = segments["headers"] + self._lead_is_entry  # that start in each segment
         self.edges = edges_of(self.counts)
 
-    def join(self, piece_values: Array) -> Array:
-        """Sum a value of each piece into one for each entry."""
-        starts_entry = np.ones(len(piece_values), bool)
-        leads = edges_of(self._segments["headers"] + 1)[:-1]
-        starts_entry[leads] = self._lead_is_entry
-        return np.add.reduceat(piece_values, np.flatnonzero(starts_entry))
+    def piece_edges(self) -> Array:
+        """For each entry, its first piece."""
+        leads = piece_edges(self._segments)
+        is_edge = np.ones(leads[-1] + 1, bool)
+        is_edge[leads[:-1]] = self._lead_is_entry
+        return np.flatnonzero(is_edge)
 
     def records(self, first_headers: Array, lead_records: Array) -> Array:
         """Each entry's record, given those of each segment's first header and of its lead.

@@ -2,10 +2,9 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +12,22 @@ from isal.isal_zlib import crc32
 
 from hpcfcm.archive.chunks import deflate
 from hpcfcm.archive.units import StoredUnit
-from hpcfcm.archiving.encode.encoder import Coded, CompanionEncoder, SequenceEncoder, codec_for
+from hpcfcm.archiving.encode.coding import Start, Unreadable, code_job
 from hpcfcm.archiving.encode.entries import Entries
 from hpcfcm.archiving.encode.parts import PartFacts, PartWriter, finished_part
 from hpcfcm.archiving.encode.tracks import TrackPacker
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Job
-from hpcfcm.archiving.scan.segments import is_as_scanned
-from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
-from hpcfcm.errors import ArchiveError, HpcfcmError, InputError, explain
+from hpcfcm.arrays import Array, edges_of
+from hpcfcm.codecs import companions, registry
+from hpcfcm.codecs.units import Size
+from hpcfcm.errors import ArchiveError, HpcfcmError, InputError
 from hpcfcm.fasta.records import record_names
 from hpcfcm.files import new_file
 from hpcfcm.progress import Advance
-from hpcfcm.restoring.decoder import UnitDecoder, memory_to_code
+from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.endings import run_by_family
 from hpcfcm.runners.runner import Reporter, Runner, Work
-from hpcfcm.sources.extents import ExtentReader
 from hpcfcm.text import encode_name
 
 
@@ -37,25 +37,32 @@ class Encoded:
     refusal: tuple[int, str] | None = None  # under --keep-going, a file that could not be read
 
 
-class _Unreadable(Exception):
-    """Its arguments are the file's number and the error."""
-
-
 def encode_jobs(
     jobs: Sequence[Job], options: Options, parts: Path, runner: Runner, reporter: Reporter
 ) -> list[Encoded]:
     memory = 0
     for alphabet in {job.alphabet for job in jobs}:
         largest = max((job for job in jobs if job.alphabet == alphabet), key=lambda job: job.work)
-        counts = largest.total("positions"), largest.total("residues")
-        if (codec := codec_for(options, alphabet, *counts)) or not alphabet:
-            memory = max(memory, memory_to_code(codec, *counts))
-    work = Work(partial(_run_job, options, parts), jobs, [job.weight for job in jobs], memory)
+        size = Size(largest.total("positions"), largest.total("residues"))
+        codec = registry.configure_unit(options.codec, alphabet, size) if alphabet else None
+        memory = max(memory, codec.memory if codec else companions.WORKING_BYTES)
+    lineages = list(map(_lineage, jobs))
+    parents = {key for lineage in lineages for key in lineage[:-1]}
+    run = partial(_run_job, options, parts, parents)
+    work = Work(run, jobs, [job.weight for job in jobs], memory)
     with reporter.progress("encoding", sum(job.work for job in jobs)) as advance:
-        return runner.run(work, advance)
+        return run_by_family(runner, work, lineages, advance)
 
 
-def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encoded:
+def _lineage(unit: Job | StoredUnit | None) -> tuple[str, ...]:
+    if unit is None:
+        return ()
+    return (*_lineage(unit.parent), unit.key if isinstance(unit, Job) else str(unit.index))
+
+
+def _run_job(
+    options: Options, parts: Path, parents: Set[str], job: Job, advance: Advance
+) -> Encoded:
     try:
         _check_originals(job)
         if finished_part(parts, job.key, options.verify):
@@ -65,8 +72,8 @@ def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encod
             new_file(parts / job.key, force=True, durable=False) as partial_part,
             partial_part.open("wb") as file,
         ):
-            _write_part(job, options, PartWriter(file), advance)
-    except _Unreadable as failure:
+            _write_part(job, options, PartWriter(file), job.key in parents, advance)
+    except Unreadable as failure:
         number, error = failure.args
         if not options.keep_going:
             raise error from None
@@ -82,34 +89,37 @@ def _check_originals(job: Job) -> None:
         try:
             original.check_unchanged()
         except InputError as error:
-            raise _Unreadable(number, error) from None
+            raise Unreadable(number, error) from None
 
 
-def _write_part(job: Job, options: Options, part: PartWriter, advance: Advance) -> None:
+def _write_part(
+    job: Job, options: Options, part: PartWriter, is_parent: bool, advance: Advance
+) -> None:
     def stay_responsive(_amount: int) -> None:
         advance(0)
 
-    began, unit = time.perf_counter(), job.stored_unit()
-    coded = _encode(job, unit, options, advance)
-    unit = replace(unit, codec=coded.description)
+    began, will_decode = time.perf_counter(), options.verify or options.profile_bin
+    coded, start = code_job(job, options, advance, keep=is_parent and not will_decode)
+    unit = replace(job.stored_unit(), codec=coded.description)
     layout, stream = coded.layout, coded.stream
     part.add("layout", layout)
     part.add("stream", stream)
     part.end_chapter()
-    figures = coded.figures
+    figures = coded.done.figures
     totals: Counter[str] = Counter()
     if options.profile_bin and job.alphabet:
-        decoder = coded.tracked(unit, stay_responsive)
+        decoder = coded.tracked(unit, stay_responsive, start.open_decoder())
         figures |= _add_tracks(part, job, decoder, figures["length"], options.profile_bin, totals)
         part.add("names", _record_names(decoder))
         del decoder
     for name, values in figures.items():
         part.add(name, deflate(values.astype("<i8").reshape(-1)))
     part.end_chapter()
-    models = list(coded.codec.model_names) if coded.codec else []
+    models = list(coded.done.codec.model_names) if coded.done.codec else []
+    fingerprints = start.fingerprints | {job.key: coded.done.fingerprint}
     del coded
     if options.verify:
-        _check_decodes(unit, layout, stream, stay_responsive)
+        _check_decodes(unit, layout, stream, start, stay_responsive)
     facts = PartFacts(
         key=job.key,
         codec=unit.codec,
@@ -119,38 +129,9 @@ def _write_part(job: Job, options: Options, part: PartWriter, advance: Advance) 
         totals=dict(totals),
         seconds=time.perf_counter() - began,
         verified=options.verify,
+        fingerprints=fingerprints,
     )
     part.finish(facts)
-
-
-def _encode(job: Job, unit: StoredUnit, options: Options, advance: Advance) -> Coded:
-    room = int(sums_between(unit.segments["size"], unit.frame_edges).max())
-    encoder: CompanionEncoder | SequenceEncoder
-    if job.alphabet is None:
-        encoder = CompanionEncoder(unit.segments, options)
-    else:
-        encoder = SequenceEncoder(unit.segments, unit.by_sample, job.alphabet, options, room)
-    buffer = np.empty(room, np.uint8)
-    with ExtentReader() as reader:
-        for first, last in pairwise(job.frame_edges.tolist()):
-            data = _read_frame(job, slice(first, last), reader, buffer)
-            encoder.add(job.segments[first:last], data, advance)
-    return encoder.finish(bool(options.profile_bin), advance)
-
-
-def _read_frame(job: Job, rows: slice, reader: ExtentReader, buffer: Bytes) -> Bytes:
-    """Fails unless the bytes are those that were scanned."""
-    at, view = 0, buffer.data
-    listed = job.segments[rows][["file", "offset", "size", "xxh3"]].tolist()
-    for file, (number, offset, size, digest) in zip(job.files[rows], listed, strict=True):
-        own = view[at : (at := at + size)]
-        try:
-            is_intact = reader.fill(own, file.extents, offset) and is_as_scanned(own, digest)
-        except OSError as error:
-            raise _Unreadable(number, InputError(f"{explain(error)}; run or plan again")) from None
-        if not is_intact:
-            raise _Unreadable(number, file.original.changed())
-    return buffer[:at]
 
 
 def _add_tracks(
@@ -180,10 +161,12 @@ def _record_names(decoder: UnitDecoder) -> bytes:
     return encode_name("".join(f"{name}\n" for name in names))
 
 
-def _check_decodes(unit: StoredUnit, layout: bytes, stream: bytes, advance: Advance) -> None:
+def _check_decodes(
+    unit: StoredUnit, layout: bytes, stream: bytes, start: Start, advance: Advance
+) -> None:
     """Decode as `extract` would, and compare with the digests that the scan took."""
     try:
-        deque(UnitDecoder(unit, layout, stream).segments(None, advance), 0)
+        deque(UnitDecoder(unit, layout, stream, start.open_decoder()).segments(None, advance), 0)
     except ArchiveError as error:
         raise HpcfcmError(
             f"{unit.names[0]}: unit {unit.index} did not decode to its own bytes, so nothing was "

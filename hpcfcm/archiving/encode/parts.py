@@ -39,6 +39,7 @@ class PartFacts:
     totals: dict[str, int]  # what it adds to each profile track's checksum
     seconds: float
     verified: bool
+    fingerprints: dict[str, str]  # by key: its own, and its planned ancestors' as it saw them
 
 
 class PartWriter:

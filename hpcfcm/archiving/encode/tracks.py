@@ -1,4 +1,4 @@
-"""A unit's tracks as the archive stores them, and what they say each record cost."""
+"""A unit's tracks as the archive stores them."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -89,38 +89,3 @@ class TrackPacker:
         lengths = np.diff(firsts, append=len(models)).astype(RUN_LENGTHS.dtype)
         self._run_sections.append((RUN_LENGTHS.path, deflate(lengths)))
         self._run_sections.append((RUN_MODELS.path, deflate(models[firsts])))
-
-
-def share_bits(profile: Bytes, edges: Array, stream_bytes: int) -> Array:
-    """Share out the stream's real bits among the entries, in proportion to their profiles."""
-    if np.count_nonzero(np.diff(edges)) <= 1:
-        before = edges.astype(np.float64)
-    else:
-        before = _sums_before(profile, edges) + edges / edges[-1]  # never zero in all
-    return np.diff(np.rint(before / max(before[-1], 1) * 8 * stream_bytes).astype(np.int64))
-
-
-def _sums_before(values: Bytes, edges: Array) -> Array:
-    sums, total = np.zeros(len(edges), np.int64), 0
-    for start in range(0, len(values), _SLICE):
-        chunk = values[start : start + _SLICE]
-        first, last = edges.searchsorted([start, start + len(chunk)], "right")
-        if last > first:
-            sums[first:last] = total + chunk.cumsum(dtype=np.uint32)[
-                edges[first:last] - start - 1
-            ].astype(np.int64)
-        total += int(chunk.sum(dtype=np.uint32))
-    return sums
-
-
-def count_blocks(choices: Bytes, edges: Array, block: int, models: int) -> Array:
-    """For each entry, how many of the blocks that it touches each model won."""
-    first, last = edges[:-1] // block, -(-edges[1:] // block)
-    last = np.where(edges[1:] > edges[:-1], last, first)
-    counts = np.zeros((len(first), models), np.uint32)
-    for start in range(0, len(choices), _SLICE):
-        chunk = choices[start : start + _SLICE]
-        for model in np.flatnonzero(np.bincount(chunk)):
-            won = np.flatnonzero(chunk == model) + start
-            counts[:, model] += (won.searchsorted(last) - won.searchsorted(first)).astype(np.uint32)
-    return counts

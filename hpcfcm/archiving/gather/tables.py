@@ -109,10 +109,12 @@ def _planned_units(
     units: list[GatheredUnit] = []
     kept_places = {unit: place for place, unit in enumerate(kept_units)}
     places: dict[int, int] = {}  # a planned unit whose files were all left out has none
+    seen: dict[str, Part] = {}
     for job in plan.jobs():
         part = Part(workspace.parts, job.key)
         if plan.options.verify and not part.facts.verified:
             raise DamagedPart
+        _check_fingerprints(part, seen)
         stored = replace(
             _with_file_numbers(job._replace(parent=None).stored_unit(), numbers),
             codec=part.facts.codec,
@@ -128,6 +130,16 @@ def _planned_units(
         signature, seconds = plan.signatures.get(job.unit, b""), round(part.facts.seconds, 3)
         units.append(GatheredUnit(stored, parent, signature, seconds, job, part))
     return units
+
+
+def _check_fingerprints(part: Part, earlier: dict[str, Part]) -> None:
+    """A worker whose replay of a parent went another way has written what nobody can decode."""
+    earlier[part.facts.key] = part
+    for key, fingerprint in part.facts.fingerprints.items():
+        if earlier[key].facts.fingerprints[key] != fingerprint:
+            for suspect in (part, earlier[key]):
+                suspect.path.unlink(missing_ok=True)
+            raise DamagedPart
 
 
 def _with_file_numbers(unit: StoredUnit, numbers: Array) -> StoredUnit:

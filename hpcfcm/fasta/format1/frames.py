@@ -1,14 +1,15 @@
 """A layout as a row of frames, each with its own sizes and columns."""
 
 import struct
+from typing import NoReturn
 
 import numpy as np
 
 from hpcfcm.arrays import Bytes
 from hpcfcm.codecs.base import require
+from hpcfcm.codecs.spelling import Spelling
 from hpcfcm.fasta.format1.columns import unpack_columns
 from hpcfcm.fasta.format1.lines import Lines, join_lines, lines_fit
-from hpcfcm.fasta.spelling import Spelling
 
 _MAX_FRAME_BYTES = 1 << 22
 _FRAME = struct.Struct("<4I")  # original bytes, positions, residues, packed bytes
@@ -32,6 +33,9 @@ class Format1Frames:
         require(bool(counts), "its layout is empty")
         self.counts = np.array(counts, np.int64)
         self._opened: tuple[int, Lines, Spelling] | None = None
+
+    def pieces(self) -> NoReturn:
+        raise ValueError("its codec is for another format")
 
     def spelling(self, frame: int) -> Spelling:
         return self._open(frame)[1]

@@ -212,6 +212,10 @@ class Ending:
     pieces: Array  # of those parts
     piece_count: int
 
+    @property
+    def held_bytes(self) -> int:
+        return self.parts.nbytes + (self.tables.held_bytes if self.tables else 0)
+
     def followed_by(self, tables: Tables, parts: Array, pieces: Array, count: int) -> "Ending":
         """Add the parts of an era that started from here, in a unit of so many pieces."""
         all_parts = np.concatenate([self.parts, parts])
