@@ -1,9 +1,11 @@
 """Running work on MPI ranks. Rank 0 runs the command and works too; the others serve it.
 
 While rank 0 works, a second thread there answers each rank that comes free. Kernels release the
-interpreter's lock, so no rank waits for rank 0's item to end. One thread at a time calls MPI.
+interpreter's lock, so no rank waits for rank 0's item to end. One thread at a time calls MPI. If
+the library allows only the main thread to, rank 0 answers whenever its own item reports progress.
 """
 
+import math
 import signal
 import threading
 import time
@@ -61,6 +63,7 @@ class MpiRunner:
         dispatcher = _Dispatcher(self._world, work, backlog)
 
         def advance_all(amount: int) -> None:
+            dispatcher.answer()
             advance(amount + dispatcher.take_progress())
             if dispatcher.failure:
                 raise _Cancelled
@@ -70,14 +73,14 @@ class MpiRunner:
         try:
             while index is not None:
                 dispatcher.results[index] = work.function(work.items[index], advance_all)
+                dispatcher.answer()
                 index = backlog.take_one()
-            while dispatcher.is_alive():
-                dispatcher.join(_REPORT_SECONDS)
+            while not dispatcher.wait(_REPORT_SECONDS):
                 advance_all(0)
             advance_all(0)
         except Exception as error:
             dispatcher.fail(error)
-        dispatcher.join()
+        dispatcher.wait()
         self.peak_memory = max(self.peak_memory, dispatcher.peak_memory)
         if dispatcher.failure:
             raise dispatcher.failure
@@ -102,11 +105,10 @@ class MpiRunner:
         return ranks
 
 
-class _Dispatcher(threading.Thread):
+class _Dispatcher:
     """Hands out batches and collects their results, until no other rank has any."""
 
     def __init__(self, world: World, work: Work[Any], backlog: Backlog) -> None:
-        super().__init__(daemon=True)
         self._world, self._work, self._backlog = world, work, backlog
         self._batches: dict[int, list[int]] = {}  # of the ranks that are busy
         self._sending: list[Any] = []
@@ -114,18 +116,29 @@ class _Dispatcher(threading.Thread):
         self.results: list[Any] = [None] * len(work.items)
         self.failure: BaseException | None = None
         self.peak_memory = 0
+        self._thread: threading.Thread | None = None
+        self._cancelled, self._last_batch = False, time.monotonic()
 
     def start_on(self, ranks: list[int]) -> None:
         for rank in ranks:
             self._send(rank, _FUNCTION, self._work.function)
             self._assign(rank)
-        self.start()
+        if self._world.allows_threads:
+            self._thread = threading.Thread(target=self._dispatch, daemon=True)
+            self._thread.start()
 
-    def run(self) -> None:
-        try:
-            self._dispatch()
-        except Exception as error:
-            self._world.abort(error)
+    def answer(self) -> None:
+        """Those that are waiting, unless the thread does."""
+        while not self._thread and self._step():
+            pass
+
+    def wait(self, seconds: float | None = None) -> bool:
+        """Return whether all other ranks have finished."""
+        if self._thread:
+            self._thread.join(seconds)
+            return not self._thread.is_alive()
+        self._dispatch(math.inf if seconds is None else time.monotonic() + seconds)
+        return not (self._batches or self._sending)
 
     def take_progress(self) -> int:
         return sum(self._amounts.popleft() for _ in range(len(self._amounts)))
@@ -134,11 +147,21 @@ class _Dispatcher(threading.Thread):
         self.failure = self.failure or error
         self._backlog.clear()
 
-    def _dispatch(self) -> None:
-        cancelled, last_batch = False, time.monotonic()
-        while self._batches or self._sending:
-            if self.failure and not cancelled:
-                cancelled = True
+    def _dispatch(self, until: float = math.inf) -> None:
+        while (self._batches or self._sending) and time.monotonic() < until:
+            if self._step():
+                continue
+            if self._sending:  # a long message moves only while its sender calls MPI
+                time.sleep(SHORTEST_SLEEP)
+            elif self._batches:
+                waited = time.monotonic() - self._last_batch
+                time.sleep(pause_after(waited, _LONGEST_ANSWER_SECONDS))
+
+    def _step(self) -> bool:
+        """Return whether a rank had something to report."""
+        try:
+            if self.failure and not self._cancelled:
+                self._cancelled = True
                 for rank in self._batches:
                     self._send(rank, _CANCEL, None)
             self._sending = [request for request in self._sending if not request.Test()]
@@ -146,11 +169,10 @@ class _Dispatcher(threading.Thread):
                 self._amounts.append(report.amount)
                 if report.results is not None:
                     self._collect(report)
-                    last_batch = time.monotonic()
-            elif self._sending:  # a long message moves only while its sender calls MPI
-                time.sleep(SHORTEST_SLEEP)
-            elif self._batches:
-                time.sleep(pause_after(time.monotonic() - last_batch, _LONGEST_ANSWER_SECONDS))
+                    self._last_batch = time.monotonic()
+        except Exception as error:
+            self._world.abort(error)
+        return bool(report)
 
     def _collect(self, report: _Report) -> None:
         batch = self._batches.pop(report.rank)

@@ -37,6 +37,7 @@ class World:
     def __init__(self, mpi: Any) -> None:
         self._mpi, self.comm = mpi, mpi.COMM_WORLD
         self.rank, self.size = self.comm.rank, self.comm.size
+        self.allows_threads = mpi.Query_thread() >= mpi.THREAD_SERIALIZED
         self._barrier()
         host, pid = host_identity(), os.getpid()
         own = _Member(

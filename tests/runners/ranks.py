@@ -3,13 +3,17 @@
 import json
 import os
 import sys
+import threading
 import time
 from functools import partial
 from pathlib import Path
 
+import mpi4py
+
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.runners.launcher import choose_runner, join_ranks
 from hpcfcm.runners.runner import Work
+from hpcfcm.runners.world import World
 
 RANK = int(os.environ["PMI_RANK"])
 unpickled = []
@@ -48,7 +52,25 @@ def echo(data, _advance):
     return data
 
 
-def main(folder):
+def as_main_thread(method):
+    def call(*arguments):
+        assert threading.current_thread() is threading.main_thread()
+        return method(*arguments)
+
+    return call
+
+
+def grant_less():
+    """As a library does that lets only the main thread call it."""
+    mpi4py.rc.initialize = False
+    from mpi4py import MPI
+
+    start = MPI.Init_thread
+    MPI.Init_thread = lambda _asked: start(MPI.THREAD_FUNNELED)
+    World.poll = as_main_thread(World.poll)
+
+
+def main(folder, is_funneled):
     runner, seen, amounts = choose_runner(None), {}, []
     numbers = range(100_000)
     squares = runner.run(Work(square, numbers, [n % 7 for n in numbers]), amounts.append)
@@ -58,7 +80,8 @@ def main(folder):
         work = Work(
             partial(hold_up, rank, done, 9), [Item(n + 10 * rank) for n in range(9)], range(9)
         )
-        seen[f"stuck {rank}"] = runner.run(work, amounts.append)
+        if not is_funneled:  # then a silent rank 0 does hold the others up
+            seen[f"stuck {rank}"] = runner.run(work, amounts.append)
         try:
             runner.run(Work(partial(fail_on, rank), range(5), [1] * 5), amounts.append)
         except HpcfcmError as error:
@@ -69,6 +92,8 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    if is_funneled := sys.argv[2:] == ["funneled"]:
+        grant_less()
     with join_ranks(True) as leading:
         if leading:
-            main(Path(sys.argv[1]))
+            main(Path(sys.argv[1]), is_funneled)

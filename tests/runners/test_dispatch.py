@@ -33,10 +33,21 @@ def test_heavy_items_among_many_light_ones_go_alone():
     assert batches([10**9] * 3 + [1] * 10_000, 4)[:3] == [[0], [1], [2]]
 
 
+def on_three_ranks(*arguments):
+    program = [sys.executable, Path(__file__).with_name("ranks.py"), *arguments]
+    return json.loads(
+        subprocess.check_output([*mpirun(3), *program], timeout=TIMEOUT).splitlines()[-1]
+    )
+
+
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
-    program = [sys.executable, Path(__file__).with_name("ranks.py"), tmp_path_factory.mktemp("r")]
-    return json.loads(subprocess.check_output([*mpirun(3), *program], timeout=TIMEOUT))
+    return on_three_ranks(tmp_path_factory.mktemp("r"))
+
+
+def test_only_the_main_thread_calls_a_library_that_allows_no_other(tmp_path):
+    seen = on_three_ranks(tmp_path, "funneled")
+    assert seen == {"tiny": [True, 100_000], "large": True, "failed 0": "on 0", "failed 2": "on 2"}
 
 
 def test_every_result_and_all_progress_arrive(seen):
