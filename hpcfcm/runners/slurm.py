@@ -30,6 +30,7 @@ _INHERITED = {
     "time": "%l",
 }
 _MIN_SERIAL_BYTES = 2 << 30  # plan and gather hold the table of all records
+_MAX_WRAP_BYTES = 100_000  # Linux takes no argument above 128 KiB
 
 
 class Memory(NamedTuple):
@@ -42,6 +43,7 @@ class Step(NamedTuple):
     name: str
     sbatch: list[str]
     after: str | None  # the step that must have ended first
+    script: str | None = None  # for sbatch's standard input, in place of --wrap
 
 
 def chain(
@@ -57,8 +59,11 @@ def chain(
         sbatch = ["sbatch", "--parsable", f"--job-name=hpcfcm-{name}", "--ntasks=1"]
         sbatch += [] if any(map(_MEMORY.match, extra)) else [f"--mem={-(-needed >> 20)}M"]
         sbatch += [f"--array=0-{tasks - 1}"] if name == "task" else []
-        command = shlex.join([*_PYTHON_MODULE, "hpcfcm", name, *arguments])
-        return Step(name, [*sbatch, *extra, f"--wrap=exec {command}"], after)
+        command = [*_PYTHON_MODULE, "hpcfcm", name, *arguments]
+        wrap = f"--wrap=exec {shlex.join(command)}"
+        if len(os.fsencode(wrap)) > _MAX_WRAP_BYTES:
+            return Step(name, [*sbatch, *extra], after, _script(command))
+        return Step(name, [*sbatch, *extra, wrap], after)
 
     serial = max(_MIN_SERIAL_BYTES, memory.rank - memory.tables)
     return [
@@ -66,6 +71,15 @@ def chain(
         step("task", memory.rank, [str(archive)], "plan"),
         step("gather", serial, [str(archive)], "task"),
     ]
+
+
+def _script(command: Sequence[str]) -> str:
+    """Paths become relative again, so that whatever a shell could pass to us, it can pass on."""
+    here = os.path.join(os.getcwd(), "")
+    words = [word if word.startswith(f"{here}-") else word.removeprefix(here) for word in command]
+    words[0] = command[0]
+    enter = f"cd {shlex.quote(here)} && " if words != list(command) else ""
+    return f"#!/bin/sh\n{enter}exec {shlex.join(words)}\n"
 
 
 def inherited() -> tuple[list[str], int]:
@@ -91,18 +105,19 @@ def as_shell(steps: Sequence[Step]) -> Iterator[str]:
     yield "set -e"
     yield "# A site may add its own lines to what sbatch prints."
     yield f'job_id() {{ {shlex.join([*_PYTHON_MODULE, read_job_id.__module__])} "$1"; }}'
-    for name, (sbatch, *arguments), after in steps:
+    for name, (sbatch, *arguments), after, script in steps:
+        feed = f"printf %s {shlex.quote(script)} | " if script else ""
         wait = f' "{_dependency(f"${after}")}"' if after else ""
-        yield f"{name}=$({sbatch}{wait} {shlex.join(arguments)})"
+        yield f"{name}=$({feed}{sbatch}{wait} {shlex.join(arguments)})"
         yield f'{name}=$(job_id "${name}")'
 
 
 def submit(steps: Sequence[Step]) -> dict[str, str]:
     """Return each step's job id. If SLURM refuses one, those before it are cancelled."""
     jobs: dict[str, JobId] = {}
-    for name, (sbatch, *arguments), after in steps:
+    for name, (sbatch, *arguments), after, script in steps:
         wait = [_dependency(jobs[after].number)] if after else []
-        done = _call([sbatch, *wait, *arguments])
+        done = _call([sbatch, *wait, *arguments], script)
         # With --wait, sbatch prints the id and then returns the job's own status.
         job = read_job_id(done.stdout, doubtful=bool(done.returncode))
         if job and not (done.returncode and name == "gather"):
@@ -114,16 +129,20 @@ def submit(steps: Sequence[Step]) -> dict[str, str]:
             raise HpcfcmError(f"the {name} job: {NO_ID}")
         cause = _complaint(done)
         limit = "; --tasks may be over the MaxArraySize" if "array" in cause.lower() else ""
+        if script and "too long" in cause.lower():
+            limit = "; list the inputs in a file, and give that as --manifest"
         raise HpcfcmError(f"the {name} job failed: {cause}{limit}")
     return {name: job.number for name, job in jobs.items()}
 
 
-def _call(command: list[str]) -> subprocess.CompletedProcess[str]:
+def _call(command: list[str], feed: str | None = None) -> subprocess.CompletedProcess[str]:
     if not shutil.which(command[0]):
         raise HpcfcmError(
             f"{command[0]} is not on PATH; use a cluster's login node, or `hpcfcm run`"
         )
-    return subprocess.run(command, capture_output=True, text=True, errors="replace")
+    return subprocess.run(
+        command, input=feed, capture_output=True, text=True, errors="surrogateescape"
+    )
 
 
 def _complaint(done: subprocess.CompletedProcess[str]) -> str:

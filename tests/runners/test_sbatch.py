@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from hpcfcm.archiving.plan.plan import load_plan
 from hpcfcm.errors import HpcfcmError, UsageError
 from hpcfcm.runners import slurm
+from hpcfcm.runners.workspace import Workspace
 from support.genomes import ROOT, write
 
 # Jobs are numbered from 501, and only those are the user's.
@@ -72,6 +74,22 @@ def test_only_quiet_is_taken_out_of_the_users_options():
     assert steps(*extra)[0].sbatch[-4:-1] == ["-H", "--qos=Q", "-qQ"]
     with pytest.raises(UsageError, match="itself"):
         steps("--dep=afterok:1")
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_more_paths_than_one_argument_holds(cli, tmp_path, dry_run):
+    names = [f"{n}{'x' * 200}" for n in range(700)] + ["./-a", "it's\n$(b)", "\udcff"]
+    for name in names:
+        write(tmp_path / name, b">a\nA\n")
+    script = SBATCH + 'case "$*" in *hpcfcm-plan*) cat >script ;; esac'
+    write(tmp_path / "sbatch", f"#!/bin/sh\n{script}".encode())
+    done = cli("submit", *names, "-o", "a.h5", "--tasks=2", *["--dry-run"] * dry_run)
+    if dry_run:
+        subprocess.run(["sh"], input=done.stdout, check=True)
+    assert_chained()
+    subprocess.run(["sh", tmp_path / "script"], cwd="/", check=True)
+    plan = load_plan(Workspace(tmp_path / "a.h5"))
+    assert {file.name for file in plan.files} == {name.removeprefix("./") for name in names}
 
 
 def manifest_job(tasks, **variables):
