@@ -17,7 +17,7 @@ from hpcfcm.archive.tables import unpack_tables
 from hpcfcm.archive.units import PAYLOADS, Payload, StoredUnit
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.codecs.base import NO_VALUE, require
-from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.errors import ArchiveError
 
 _MAX_PAYLOAD = 1 << 40  # times the most units, still fits 64 bits
 
@@ -28,9 +28,8 @@ class Reader:
         self.path, self.store = path, Store(path)
         try:
             if self.store.truncated and not salvage:
-                raise ArchiveError(
-                    f"{path}: is truncated; {RESTORE}, or `hpcfcm extract` its intact files"
-                )
+                problem = self.store.damaged("is truncated")
+                raise ArchiveError(f"{problem}; `hpcfcm extract` restores its intact files")
             with self.store.reading("its manifest"):
                 self._read_manifest()
             with self.store.reading("its table of files and units"):

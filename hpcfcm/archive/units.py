@@ -11,6 +11,7 @@ import numpy as np
 from blake3 import blake3
 
 from hpcfcm.alphabet import Alphabet
+from hpcfcm.archive.parity.checking import remedy
 from hpcfcm.archive.schema import DIGEST_BYTES
 from hpcfcm.arrays import Array, Bytes, edges_of, sums_between
 from hpcfcm.codecs.units import CONTINUES, NEW_RECORD, NEW_SAMPLE, Size
@@ -73,7 +74,8 @@ class StoredUnit:
         return f"{self.archive}: unit {self.index} of {some_of(list(dict.fromkeys(self.names)))}"
 
     def damaged(self, cause: object) -> ArchiveError:
-        return ArchiveError(f"{self} is damaged ({cause}); {RESTORE}")
+        advice = remedy(self.archive) if self.identity else RESTORE
+        return ArchiveError(f"{self} is damaged ({cause}); {advice}")
 
 
 def segment_hasher(format_version: int) -> Any:

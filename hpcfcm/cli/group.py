@@ -7,7 +7,7 @@ import click
 from hpcfcm.version import VERSION
 
 _COMMANDS = (
-    *("run", "add", "extract", "verify", "list", "info"),
+    *("run", "add", "extract", "verify", "repair", "list", "info"),
     *("remove", "rename"),
     *("get", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
