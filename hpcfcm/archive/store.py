@@ -75,12 +75,17 @@ class Store:
             raise _foreign(path, "is HDF5, but not an hpcfcm archive")
 
     def _open(self) -> h5py.File:
+        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+        # With nothing to log this is the default driver under another name. HDF5 then shares
+        # nothing with the caller's own h5py.File, and so does not insist on equal settings.
+        access.set_fapl_log(b"", 0, 0)
+        # Locking fails on many cluster file systems, and an archive never changes.
+        access.set_file_locking(False, False)
+        unused, slots, _, preemption = access.get_cache()
+        access.set_cache(unused, slots, _CACHE_BYTES, preemption)
         try:
-            # Locking fails on many cluster file systems, and an archive never changes.
-            return h5py.File(self.path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
+            return h5py.File(h5py.h5f.open(os.fsencode(self.path), h5py.h5f.ACC_RDONLY, access))
         except OSError as error:
-            if "locking" in str(error):  # the caller has it open in h5py, with locking
-                return h5py.File(self.path, "r")
             if "truncated file" not in str(error):
                 raise
         self.truncated, self._padded = True, _Padded(self.path)

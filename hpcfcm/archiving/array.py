@@ -12,6 +12,7 @@ from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.errors import HpcfcmError, UsageError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
+from hpcfcm.runners.launch import is_one_of_many
 from hpcfcm.runners.runner import Reporter, Runner, balance
 from hpcfcm.runners.workspace import Workspace
 
@@ -40,7 +41,7 @@ def write_plan(
     workspace = Workspace(archive)
     refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
-    with claimed(workspace):
+    with claimed(workspace, wait=is_one_of_many(), warn=reporter.warn):
         workspace.plan.unlink(missing_ok=True)
         if is_archive(archive):
             workspace.plan.touch()  # should planning fail, the old archive must not pass for done
@@ -80,15 +81,19 @@ def read_status(archive: Path) -> Status:
     return _status(load_plan(workspace), workspace)
 
 
-def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bool) -> Plan:
+def gather_tasks(archive: Path, runner: Runner, reporter: Reporter, *, force: bool) -> Plan | None:
+    """None if the work is over. Under mpirun every rank comes here, and all but one wait."""
     from hpcfcm.archiving.gather.assembly import MissingParts, gather
     from hpcfcm.archiving.gather.clearing import clear_workspace
 
     workspace = Workspace(archive)
-    plan = load_plan(workspace)
-    force = force or plan.force
-    check_target(archive, force=force)
-    with claimed(workspace):
+    with claimed(workspace, wait=True, warn=reporter.warn):
+        if is_gathered(archive):
+            workspace.remove_if_idle()
+            return None
+        plan = load_plan(workspace)
+        force = force or plan.force
+        check_target(archive, force=force)
         try:
             gather(plan, workspace, runner, reporter, force=force)
         except MissingParts:

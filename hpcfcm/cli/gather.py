@@ -15,10 +15,12 @@ def command(archive: Path, force: bool) -> None:
     """Join the finished tasks into the archive."""
     from hpcfcm.archiving.array import gather_tasks, is_gathered
 
-    if is_gathered(archive):
+    plan = None
+    if not is_gathered(archive):
+        plan = gather_tasks(archive, choose_runner(None), REPORTER, force=force)
+    if plan is None:
         say(f"{archive}: already gathered; nothing to do")
         return
-    plan = gather_tasks(archive, choose_runner(None), REPORTER, force=force)
     report_archive(archive, plan.left_out)
     for refusal in plan.skipped:
         warn(f"skipped {refusal}")

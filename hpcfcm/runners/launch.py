@@ -72,6 +72,11 @@ def detect_launch() -> Launch | None:
     return None
 
 
+def is_one_of_many() -> bool:
+    launch = detect_launch()
+    return launch is not None and launch.size != 1
+
+
 def has_dead_pmi_socket() -> bool:
     try:
         return "PMI_FD" in os.environ and not stat.S_ISSOCK(

@@ -1,6 +1,5 @@
 """Making the archive of finished parts. One process lays it out, and all copy the bytes in."""
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -14,6 +13,7 @@ from hpcfcm.archiving.gather.kept import Kept, KeptPayloads
 from hpcfcm.archiving.gather.records import GatheredRecords
 from hpcfcm.archiving.gather.tables import Gathered, gather_tables
 from hpcfcm.archiving.gather.tracks import GatheredTracks
+from hpcfcm.archiving.permissions import carry_over
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.codecs.base import NO_VALUE
 from hpcfcm.errors import HpcfcmError
@@ -56,7 +56,7 @@ def gather(
                 copy_all(partial, copies, runner, advance)
             append_parity(partial, plan.options.parity, runner, reporter)
             if kept:
-                shutil.copymode(kept.reader.path, partial)
+                carry_over(kept.reader.path, partial)
     except DamagedPart:
         raise MissingParts(
             f"{workspace.parts}: a part is missing or damaged; run the same command again"
