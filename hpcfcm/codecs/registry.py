@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.codecs.base import Codec, CodecOptions, require
@@ -22,6 +22,26 @@ _CODECS = {
     ("cp", "protein", 1): "protein.cp.codec:Cp",
 }
 _COMMON_OPTIONS = {"codec", "memory"}
+
+
+class Habits(NamedTuple):
+    """How the rest of an archive suits a codec."""
+
+    groups: bool = False  # it codes related samples together, spelling and all
+    profile: str = "base"  # the default of --profile
+    pack_below: int | None = None  # and of --pack-below; None for the size of a unit
+    thorough_levels: tuple[int, ...] = ()  # at the others, small tables are packed quickly
+
+
+_HABITS = {
+    "fcm": Habits(pack_below=100_000),  # keeps chromosomes apart, as the paper does
+    "mix": Habits(thorough_levels=(1, 2, 3)),
+    "pan": Habits(groups=True, profile="none", thorough_levels=(2, 3)),
+}
+
+
+def habits_of(name: str) -> Habits:
+    return _HABITS.get(name, Habits())
 
 
 class UnknownCodecError(ValueError):
