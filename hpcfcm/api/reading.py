@@ -1,7 +1,7 @@
 """Reading an archive from Python, in pyfaidx's manner."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -11,7 +11,7 @@ from hpcfcm.api.keywords import REPORTER, Inputs, as_paths
 from hpcfcm.api.record import Record
 from hpcfcm.api.view import View
 from hpcfcm.archive.summary import summarise
-from hpcfcm.restoring.listing import list_files, list_records
+from hpcfcm.restoring.listing import list_files, list_records, list_with_checksums
 from hpcfcm.runners.local import LocalRunner
 
 
@@ -45,18 +45,55 @@ class Archive:
 
     def __len__(self) -> int:
         counts = np.diff(self._view.reader.placement.record_edges)
+        for file, some in self._view.chosen.records.items():
+            counts[file] = len(some.rows)
         return int(counts[self._view.chosen.files].sum())
 
     def info(self) -> dict[str, Any]:
         """What `hpcfcm info --json` prints."""
         return summarise(self._view.contents.reader)
 
-    def listing(self, *, records: bool = False) -> list[dict[str, Any]]:
-        """What `hpcfcm list` prints for `files`, with None for a figure that is not held."""
-        contents, files = self._view.contents, self._view.chosen.files
-        columns = (
-            list_records(contents.records, files) if records else list_files(contents.reader, files)
-        )
+    def fetch(
+        self,
+        regions: str | Iterable[str],
+        *,
+        reverse_complement: bool = False,
+        keep_going: bool = False,
+        jobs: int | None = 1,
+    ) -> list[tuple[str, str]]:
+        """The title and letters of each record that `hpcfcm get` prints for these regions.
+
+        With `keep_going`, one that is missing gives a warning in place of a RegionError.
+        """
+        from hpcfcm.restoring.finding import RegionFinder
+        from hpcfcm.restoring.sequences import region_letters
+
+        records = self._view.contents.records
+        finder = RegionFinder(records, self._view.narrowed, REPORTER.warn)
+        found = finder.find_all(as_paths(regions), keep_going=keep_going)
+        found = [region._replace(reverse=reverse_complement) for region in found]
+        pairs = region_letters(records, found, LocalRunner(jobs), REPORTER)
+        return [(title, b"".join(letters).decode("latin-1")) for title, letters in pairs]
+
+    def listing(
+        self,
+        *,
+        records: bool = False,
+        checksum: Literal["md5", "sha256"] | None = None,
+        jobs: int | None = None,
+    ) -> list[dict[str, Any]]:
+        """What `hpcfcm list` prints for `files`, with None for a figure that is not held.
+
+        A `checksum` is given under its own name.
+        """
+        table, chosen = self._view.contents.records, self._view.chosen
+        if checksum:
+            runner = LocalRunner(jobs)
+            columns = list_with_checksums(table, chosen, checksum, records, runner, REPORTER)
+        elif records:
+            columns = list_records(table, chosen)
+        else:
+            columns = list_files(table.reader, chosen.files)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def extract(
@@ -67,11 +104,13 @@ class Archive:
         jobs: int | None = None,
         compress: Literal["bgzip", "zstd"] | None = None,
         fai: bool = False,
+        pansn: bool = False,
     ) -> list[Path]:
-        """Restore `files` byte for byte, and return their paths."""
+        """Restore `files` byte for byte, or with `pansn` headers, and return their paths."""
         from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 
-        reader, options = self._view.contents.reader, ExtractOptions(force, fai, compress)
+        reader = self._view.contents.reader
+        options = ExtractOptions(force, fai, compress, pansn=pansn, makes_links=True)
         names = extract_to_folder(
             reader, self._view.chosen, Path(folder), options, LocalRunner(jobs), REPORTER
         )

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.records import Records
 from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue
+from hpcfcm.restoring.choosing import choose
 from hpcfcm.restoring.contents import Contents
 from hpcfcm.restoring.endings import forget_endings
 
@@ -14,12 +16,13 @@ from hpcfcm.restoring.endings import forget_endings
 class View:
     def __init__(self, path: Path, texts: list[str] | None) -> None:
         self.reader, self._texts = Reader(path), texts
-        selector = self.reader.selector
         try:
-            self.chosen = selector.everything() if texts is None else selector.select(texts)
+            # None unless something was named.
+            self.narrowed = None if texts is None else choose(Records(self.reader), texts)
         except BaseException:
             self.reader.close()
             raise
+        self.chosen = self.narrowed or self.reader.selector.everything()
         self._contents: Contents | None = Contents(self.reader)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -34,7 +37,7 @@ class View:
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return self.contents.records.catalogue(None if self._texts is None else self.chosen.files)
+        return self.contents.records.catalogue_of(self.narrowed)
 
     def close(self) -> None:
         self._contents = None

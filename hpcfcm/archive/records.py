@@ -1,16 +1,19 @@
 """Records' names and places. They come from the layouts, so only those of the files asked for
 are read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from hpcfcm.archive.format1 import read_numbers
 from hpcfcm.archive.reader import Reader
-from hpcfcm.arrays import Array, edges_of, ranges
+from hpcfcm.archive.selection import Selection
+from hpcfcm.arrays import Array, Bytes, edges_of, ranges
 from hpcfcm.codecs.base import require
 from hpcfcm.fasta.layout import Layout
-from hpcfcm.fasta.records import record_names
+from hpcfcm.fasta.pansn import file_prefixes, is_chosen_by, pansn_name
+from hpcfcm.fasta.records import record_headers, record_names
 from hpcfcm.fasta.regions import Catalogue, Region
 from hpcfcm.names import headerless_name, some_of
 from hpcfcm.text import decode_name
@@ -48,13 +51,57 @@ class Records:
         return self._names[rows].tolist()
 
     def catalogue(self, files: Sequence[int] | None = None) -> Catalogue:
+        return self.catalogue_of(None if files is None else Selection(list(files), []))
+
+    def catalogue_of(self, chosen: Selection | None) -> Catalogue:
         reader, where = self.reader, str(self.reader.path)
-        chosen = np.arange(len(reader.files)) if files is None else np.unique(files).astype(int)
-        if files is not None:
-            where += f" ({some_of([reader.names[file] for file in chosen.tolist()])})"
-        rows = self.load(chosen)
-        file_of = self.file_name if len(chosen) > 1 else None
-        return Catalogue(where, self.names(rows), self.lengths, rows.tolist(), file_of)
+        files = np.arange(len(reader.files))
+        if chosen:
+            files = np.unique(chosen.files).astype(int)
+            where += f" ({some_of([reader.names[file] for file in files.tolist()])})"
+        rows = self.rows_of(chosen._replace(files=files.tolist())) if chosen else self.load(files)
+        file_of = self.file_name if len(files) > 1 else None
+        headers = partial(self._headers, files, rows)
+        return Catalogue(where, self.names(rows), self.lengths, rows.tolist(), file_of, headers)
+
+    def rows_of(self, chosen: Selection) -> Array:
+        """The chosen records, file by file, and loaded."""
+        rows = self.load(np.array(chosen.files, np.int64))
+        if in_part := [file for file in chosen.files if file in chosen.records]:
+            kept = [row for file in in_part for row in chosen.records[file].rows]
+            others = np.setdiff1d(self.reader.placement.records_of(np.array(in_part)), kept)
+            return rows[~np.isin(rows, others)]
+        return rows
+
+    @cached_property
+    def pansn_prefixes(self) -> dict[int, str]:
+        """By file, whichever are chosen. A genome and its proteins may share a prefix."""
+        reader, prefixes = self.reader, dict[int, str]()
+        for kind in np.unique(reader.files["kind"]):
+            files = np.flatnonzero(reader.files["kind"] == kind).tolist()
+            if reader.alphabet(files[0]):
+                own = file_prefixes([reader.names[file] for file in files])
+                prefixes.update(zip(files, own, strict=True))
+        return prefixes
+
+    def with_prefix(self, prefix: str, among: Sequence[int] | None = None) -> dict[int, str]:
+        """The records that a PanSN prefix chooses, with their PanSN names.
+
+        One with a haplotype also chooses by the names that `extract --pansn` would give.
+        """
+        rows = (
+            self.load(np.arange(len(self.reader.files))) if among is None else np.array(among, int)
+        )
+        names = self.names(rows)
+        if "#" in prefix:
+            files = self.reader.placement.record_edges.searchsorted(rows, "right") - 1
+            own = map(self.pansn_prefixes.__getitem__, files.tolist())
+            names = list(map(pansn_name, own, names))
+        return {
+            row: name
+            for row, name in zip(rows.tolist(), names, strict=True)
+            if "#" in name and is_chosen_by(prefix, name)
+        }
 
     def file_name(self, record: int) -> str:
         return self.reader.names[self.reader.placement.file_of(record)]
@@ -95,23 +142,39 @@ class Records:
             require(len(names) == len(self.lengths), "uneven columns")
         return names
 
-    def _load_unit(self, index: int) -> None:
+    def _headers(self, files: Array, rows: Array) -> list[str]:
+        """Seldom needed, so not kept. Format 1's table of records has only their first words."""
+        headers = self._names.copy()
+        for unit in self.reader.units_of(files) if self.reader.store.format_version > 1 else ():
+            records, texts, _ = self._read_layout(unit, record_headers)
+            headers[records] = texts
+        return headers[rows].tolist()
+
+    def _read_layout(
+        self, index: int, read: Callable[[Bytes, Array], list[str]]
+    ) -> tuple[Array, list[str], Array]:
+        """The records whose headers a unit has, those as `read` gives them, and their lengths."""
         reader, unit = self.reader, self.reader.unit(index)
-        rows, counts = reader.rows_of(index), unit.segments["headers"]
-        records = ranges(reader.placement.first_headers[rows], counts)
-        if len(records):
-            try:
-                data = reader.store.payload(unit, "layout")
-                layout = Layout(data, unit.segments, unit.frame_edges)
-                edges = edges_of(layout.lengths())
-                names = [name for headers in layout.headers() for name in record_names(*headers)]
-                require(len(names) == len(records), "a header holds a line end")
-            except ValueError as error:
-                raise unit.damaged(error) from error
-            firsts = reader.placement.first_positions[rows] + unit.segments["lead"]
-            before = edges[edges_of(counts)[:-1]]
-            self._starts[records] = np.repeat(firsts - before, counts) + edges[:-1]
-            self._names[records] = names
+        firsts = reader.placement.first_headers[reader.rows_of(index)]
+        records = ranges(firsts, unit.segments["headers"])
+        if not len(records):
+            return records, [], records
+        try:
+            layout = Layout(reader.store.payload(unit, "layout"), unit.segments, unit.frame_edges)
+            texts = [text for headers in layout.headers() for text in read(*headers)]
+            require(len(texts) == len(records), "a header holds a line end")
+            return records, texts, layout.lengths()
+        except ValueError as error:
+            raise unit.damaged(error) from error
+
+    def _load_unit(self, index: int) -> None:
+        reader, rows = self.reader, self.reader.rows_of(index)
+        records, names, lengths = self._read_layout(index, record_names)
+        edges, counts = edges_of(lengths), reader.segments["headers"][rows]
+        firsts = reader.placement.first_positions[rows] + reader.segments["lead"][rows]
+        before = edges[edges_of(counts)[:-1]]
+        self._starts[records] = np.repeat(firsts - before, counts) + edges[:-1]
+        self._names[records] = names
         self._loaded.add(index)
 
     def _load_format1(self) -> None:

@@ -2,16 +2,18 @@
 
 import fnmatch
 import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import PurePosixPath
+from types import MappingProxyType
 from typing import NamedTuple
 
 from hpcfcm.archive import schema
 from hpcfcm.archive.tables import Tables
 from hpcfcm.errors import RegionError
 from hpcfcm.names import folders_above, some_of, without_compression_suffix
+from hpcfcm.text import printable
 
 _SUFFIXES = {
     "gzip": ("gz", "bgz", "bgzf", "gzip"),
@@ -21,9 +23,20 @@ _SUFFIXES = {
 }
 
 
+class NoSuchFile(RegionError):
+    """A text matches no file at all, so it may mean something else."""
+
+
+class SomeRecords(NamedTuple):
+    rows: list[int]  # ascending
+    names: list[str]
+    prefixes: list[str]  # that chose them
+
+
 class Selection(NamedTuple):
     files: list[int]
     folders: list[int]
+    records: Mapping[int, SomeRecords] = MappingProxyType({})  # of files that are chosen in part
 
 
 class Selector:
@@ -46,6 +59,20 @@ class Selector:
         """The files whose stored or given name is `path`, or ends with it after a slash."""
         return self._by_ending.get(path, [])
 
+    def listed(self, lines: Iterable[str]) -> list[str]:
+        """What the lines of a list ask for. The output of `list` serves, escapes and all."""
+        texts, seen = [], Counter[str]()
+        for line in lines:
+            first = line.partition("\t")[0]
+            text = next((own for own in (line, first) if own in self._by_printed), first.strip())
+            if names := self._by_printed.get(text):
+                # A name with a tab is printed just as one with a backslash and a t.
+                texts.append(names[seen[text] % len(names)])
+                seen[text] += 1
+            elif text:
+                texts.append(text)
+        return texts
+
     def _select(self, text: str) -> Selection:
         if text in self._by_name:
             return Selection([self._by_name[text]], [])
@@ -54,9 +81,18 @@ class Selector:
             return Selection([self._by_name[name]], [])
         if name in self._by_folder:
             return self._by_folder[name]
-        if files := self._by_path(name) or self._by_sample(name) or self._by_pattern(name):
+        if files := self._by_path(name) or self._by_sample(name):
             return Selection(files, [])
-        raise RegionError(
+        if folders := self._folders_by_ending.get(name):
+            if len(folders) > 1:
+                raise RegionError(
+                    f"{self._where}: several folders are named {name!r}; choose from "
+                    f"{some_of(folders)}, or give a pattern for all, such as '*/{name}/*'"
+                )
+            return self._by_folder[folders[0]]
+        if files := self._by_pattern(name):
+            return Selection(files, [])
+        raise NoSuchFile(
             f"{self._where}: no file is named {text!r}; it holds {some_of(self._names) or 'none'}"
         )
 
@@ -136,6 +172,22 @@ class Selector:
             for folder in folders_above(f"{name}/"):
                 inside[folder].folders.append(index)
         return dict(inside)
+
+    @cached_property
+    def _by_printed(self) -> dict[str, list[str]]:
+        names = {name: [name] for name in self._names}
+        for name in self._names:
+            if not name.isprintable():
+                names.setdefault(printable(name), []).append(name)
+        return names
+
+    @cached_property
+    def _folders_by_ending(self) -> dict[str, list[str]]:
+        folders = defaultdict(list)
+        for folder in self._by_folder:
+            for ending in endings(folder):
+                folders[ending].append(folder)
+        return dict(folders)
 
     @cached_property
     def _by_ending(self) -> dict[str, list[int]]:

@@ -16,6 +16,8 @@ from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
 _PARALLEL_COMMANDS = {"run", "add", "remove", "rename", "repack", "extract", "verify"}
+# Scripts may run these once on each rank, so ranks join only for work on the whole archive.
+_PARALLEL_ARGUMENTS = {"list": ("--checksum",), "get": ("*", "--keep-going")}
 _RESUMABLE_COMMANDS = {"run", "add", "remove", "repack", "task", "gather"}
 _STDIN = {"-", "/dev/stdin"}
 _FAILURE, _USAGE = 1, 2
@@ -34,7 +36,7 @@ def main() -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     arguments = sys.argv[1:]
-    parallel = bool(_PARALLEL_COMMANDS.intersection(arguments[:1]))
+    parallel = _is_parallel(arguments)
     try:
         with launcher.join_ranks(parallel, warn) as leading:
             if leading and parallel and _STDIN.intersection(arguments):
@@ -52,6 +54,12 @@ def main() -> NoReturn:
         _die_of(signal.SIGPIPE)
     gc.freeze()  # collecting numba's objects would add a tenth of a second to every command
     sys.exit(status)
+
+
+def _is_parallel(arguments: list[str]) -> bool:
+    command, *rest = arguments or [""]
+    starts = _PARALLEL_ARGUMENTS.get(command, ())
+    return command in _PARALLEL_COMMANDS or any(text.startswith(starts) for text in rest)
 
 
 def _run(arguments: list[str]) -> int:

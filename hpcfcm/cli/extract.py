@@ -27,6 +27,7 @@ from hpcfcm.text import counted
     help="Write sequence files as .gz or .zst.",
 )
 @click.option("--fai", is_flag=True, help="Write a .fai index, and for bgzip a .gzi, beside each.")
+@click.option("--pansn", is_flag=True, help="Write headers as sample#haplotype#contig.")
 @force_option
 @jobs_option
 def command(
@@ -37,13 +38,14 @@ def command(
     stdout: bool,
     compress: str | None,
     fai: bool,
+    pansn: bool,
     force: bool,
     jobs: int | None,
 ) -> None:
     """Restore all files, or the chosen ones, byte for byte.
 
     A FILE is a stored name, a folder, the end of a path, a sample's name without its suffixes, or
-    a pattern such as '*.faa'.
+    a pattern such as '*.faa'. A PanSN prefix such as HG002#1 chooses records.
     """
     if output == "-":
         stdout, output = True, None
@@ -52,19 +54,24 @@ def command(
     import numpy as np
 
     from hpcfcm.archive.reader import Reader
+    from hpcfcm.archive.records import Records
 
     runner, folder = choose_runner(jobs), Path(output or "")
     with Reader(archive, salvage=True) as reader:
-        chosen = choose_files(reader, names, files_from)
+        chosen = choose_files(reader, names, files_from, Records(reader))
         runner.expect("hpcfcm.restoring.writing", len(reader.units_of(np.array(chosen.files, int))))
         if stdout:
             from hpcfcm.restoring.streaming import extract_to_stream
 
-            extract_to_stream(reader, chosen.files, sys.stdout.buffer, runner, REPORTER, compress)
+            out = sys.stdout.buffer
+            extract_to_stream(
+                reader, chosen, out, runner, REPORTER, pansn=pansn, compression=compress
+            )
             return
         from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 
-        options = ExtractOptions(force, fai, compress, [files_from] if files_from else [])
+        inputs = [files_from] if files_from else []
+        options = ExtractOptions(force, fai, compress, inputs, pansn, makes_links=True)
         written = extract_to_folder(reader, chosen, folder, options, runner, REPORTER)
     many = f"{counted(len(written), 'file')} into {folder}"
     say(f"restored {folder / written[0] if len(written) == 1 else many}; all checksums match")

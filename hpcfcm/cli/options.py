@@ -14,6 +14,7 @@ from hpcfcm.text import decode_name, parse_size
 
 if TYPE_CHECKING:
     from hpcfcm.archive.reader import Reader
+    from hpcfcm.archive.records import Records
     from hpcfcm.archive.selection import Selection
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -164,16 +165,22 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     return click.argument("names", nargs=-1, metavar="[FILE]...")(files_from_option(command))
 
 
-def choose_files(reader: "Reader", names: Sequence[str], listed: Path | None = None) -> "Selection":
-    """Everything, unless something is named."""
+def choose_files(
+    reader: "Reader",
+    names: Sequence[str],
+    listed: Path | None = None,
+    records: "Records | None" = None,
+) -> "Selection":
+    """Everything, unless something is named. With `records`, a PanSN prefix chooses some."""
     texts = list(names)
     if listed:
         from hpcfcm.sources.source import read_lines
 
-        lines = [decode_name(line) for line in read_lines(listed) if line.strip()]
-        if not lines:
+        if not (lines := reader.selector.listed(map(decode_name, read_lines(listed)))):
             raise UsageError(f"{listed}: lists no file")
-        # So the output of `list` serves as it is, and so does a list with blanks at the ends.
-        known = set(reader.names)
-        texts += [line if line in known else line.partition("\t")[0].strip() for line in lines]
+        texts += lines
+    if texts and records:
+        from hpcfcm.restoring.choosing import choose
+
+        return choose(records, texts)
     return reader.selector.select(texts) if texts else reader.selector.everything()

@@ -13,6 +13,7 @@ _WIDTH = 60
 MAX_NAME_BYTES = 4095  # a longer name is cut for look-up; the header itself is kept whole
 _NAME = re.compile(rb"[ \t\v\f]*+(\S{0,%d}+).*\n" % MAX_NAME_BYTES)
 _COMPLEMENT = bytes.maketrans(b"ACGTUMRWSYKVHDBacgtumrwsykvhdb", b"TGCAAKYWSRMBDHVtgcaakywsrmbdhv")
+_RNA_COMPLEMENT = _COMPLEMENT.translate(bytes.maketrans(b"Tt", b"Uu"))
 
 
 def record_names(headers: Bytes, sizes: Array) -> list[str]:
@@ -28,8 +29,18 @@ def record_name(text: bytes) -> str:
     return decode_name(_NAME.findall(text.replace(b"\r", b"\n") + b"\n")[0])
 
 
-def reverse_complement(letters: bytes) -> bytes:
-    return letters.translate(_COMPLEMENT)[::-1]
+def record_headers(headers: Bytes, sizes: Array) -> list[str]:
+    """The whole of each, less the blanks at its ends."""
+    lines = np.insert(headers, sizes.cumsum(), ord("\n")).tobytes()
+    return [decode_name(line.strip()) for line in lines.split(b"\n")[:-1]]
+
+
+def is_rna(letters: bytes) -> bool:
+    return letters.count(b"U") + letters.count(b"u") > letters.count(b"T") + letters.count(b"t")
+
+
+def reverse_complement(letters: bytes, rna: bool = False) -> bytes:
+    return letters.translate(_RNA_COMPLEMENT if rna else _COMPLEMENT)[::-1]
 
 
 def write_record(out: BinaryIO, title: str, pieces: Iterable[bytes]) -> None:

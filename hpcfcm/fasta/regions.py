@@ -4,21 +4,21 @@ import difflib
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 from hpcfcm.arrays import Array
 from hpcfcm.errors import RegionError
-from hpcfcm.text import decode_name
+from hpcfcm.fasta.bed import BedLine
 
 NAMELESS = "unnamed"
 _NUMBER = r"(\d[\d,]{0,30}(?:\.\d+)?(?:[kmg]|e\d{1,2})?)"
 _RANGE = re.compile(rf"{_NUMBER}?(?:-{_NUMBER}?)?", re.IGNORECASE)
 _BRACED = re.compile(r"\{(.*)\}(?::(.*))?", re.DOTALL)
 _SUFFIXES = {"k": "e3", "m": "e6", "g": "e9"}
-_STRAND_COLUMN = 5
+_FIELD_ENDS = tuple(".|/:")  # as after an accession, where a name may be cut short
 _CHOICES_SHOWN = 5
 _NAMES_COMPARED = 20_000  # keeps a suggestion quick among a million names
 
@@ -32,29 +32,6 @@ class Region(NamedTuple):
     reverse: bool = False  # a BED line puts it on the minus strand
 
 
-class BedLine(NamedTuple):
-    name: str
-    start: int
-    stop: int
-    reverse: bool
-
-
-def read_bed(shown: str, lines: Iterable[bytes]) -> Iterator[BedLine]:
-    for number, line in enumerate(lines, 1):
-        fields = line.split()
-        if not fields or fields[0] in (b"track", b"browser") or fields[0].startswith(b"#"):
-            continue
-        if len(fields) < 3 or not (fields[1].isdigit() and fields[2].isdigit()):
-            raise RegionError(f"{shown}, line {number}: BED needs a name, a start and an end")
-        name, start, stop = decode_name(fields[0]), int(fields[1]), int(fields[2])
-        if stop < start:
-            raise RegionError(f"{shown}, line {number}: the end lies before the start")
-        # Between tabs, a feature's name may hold blanks or be empty.
-        columns = line.split(b"\t") if line.count(b"\t") >= _STRAND_COLUMN else fields
-        strand = b"".join(columns[_STRAND_COLUMN : _STRAND_COLUMN + 1]).strip()
-        yield BedLine(name, start, stop, strand == b"-")
-
-
 class Catalogue:
     """Records by name. Among equal names, `name#2` is the second."""
 
@@ -65,21 +42,23 @@ class Catalogue:
         lengths: Array,
         rows: Sequence[int] | None = None,
         file_of: Callable[[int], str] | None = None,
+        headers: Callable[[], Sequence[str]] | None = None,
     ) -> None:
-        """`names` are those of the ascending `rows`, which index `lengths`."""
+        """`names` and `headers` are those of the ascending `rows`, which index `lengths`."""
+        self._read_headers = headers
         self.where, self.lengths, self._file_of = where, lengths, file_of
         self.rows = range(len(names)) if rows is None else rows
-        self._names = [name or NAMELESS for name in names]
+        self.names = [name or NAMELESS for name in names]
 
     @cached_property
     def labels(self) -> list[str]:
         """A distinct name for each of `rows`."""
-        counts = Counter(self._names)
-        if len(counts) == len(self._names):
-            return self._names
+        counts = Counter(self.names)
+        if len(counts) == len(self.names):
+            return self.names
         taken: Counter[str] = Counter()
         labels = []
-        for name in self._names:
+        for name in self.names:
             label = name
             while counts[name] > 1 and label in counts:
                 taken[name] += 1
@@ -100,9 +79,13 @@ class Catalogue:
     def find(self, name: str) -> int:
         if name in self._row_of:
             return self._row_of[name]
-        equals = [row for row, other in zip(self.rows, self._names, strict=True) if other == name]
-        if equals:
-            raise RegionError(self._ambiguity(name, equals))
+        if name in self._known_names:
+            equals = [
+                row for row, other in zip(self.rows, self.names, strict=True) if other == name
+            ]
+            raise RegionError(self._ambiguity(f"are named {name!r}", equals))
+        if len(name.split()) > 1 and (rows := self._by_header(name)):
+            return self._only(name, rows)
         near = self._near(name)
         hint = f"did you mean {', '.join(near)}?" if near else self._first_names()
         raise RegionError(f"{self.where}: no record is named {name!r}; {hint}")
@@ -113,16 +96,14 @@ class Catalogue:
     def resolve(self, text: str) -> Region:
         """Read `name`, `name:from`, `name:from-to` or `{name}:from-to`; 1-based and inclusive."""
         name, span = self._split(text)
-        record = self.find(name)
-        match = _RANGE.fullmatch(span)
-        if not match:
-            raise RegionError(f"{text}: not a region; write it like {name}:1000-2000")
-        if not any(match.groups()):
+        cut = () if self.knows(text) else tuple(name + end for end in _FIELD_ENDS)
+        rows = cut and [
+            row for row, own in zip(self.rows, self.names, strict=True) if own.startswith(cut)
+        ]
+        record = self._only(name, rows) if rows else self.find(name)
+        if not (positions := read_range(text, span)):
             return self.whole(record)._replace(title=text)
-        first, last = (None if part is None else _number(part) for part in match.groups())
-        if first == 0 or (last is not None and last < (first or 1)):
-            raise RegionError(f"{text}: positions count from 1, and the end follows the start")
-        return self._clip(record, (first or 1) - 1, last, text)
+        return self._clip(record, *positions, text)
 
     def resolve_all(self, texts: Iterable[str], warn: Callable[[str], None]) -> list[Region]:
         regions = list(map(self.resolve, texts))
@@ -134,12 +115,12 @@ class Catalogue:
     def place(self, line: BedLine) -> Region:
         name, start, stop, reverse = line
         region = self._clip(self.find(name), start, stop, f"{name}:{start + 1}-{stop}")
-        return region._replace(reverse=reverse)
+        return region._replace(reverse=bool(reverse))
 
     def knows(self, asked: str | BedLine) -> bool:
         """Whether some record has the name in a region."""
         name = asked.name if isinstance(asked, BedLine) else self._split(asked)[0]
-        return name in self or name in self._names
+        return name in self or name in self._known_names
 
     def clip_notice(self, region: Region) -> str:
         return f"{region.title} runs off the end; stopping at position {region.stop:,}"
@@ -162,11 +143,30 @@ class Catalogue:
             return text, ""
         if braced := _BRACED.fullmatch(text):
             return braced[1], braced[2] or ""
-        if name in self or (ranged and text not in self._names):
-            return name, span
-        return text, ""
+        is_whole = text in self._known_names or (" " in text and self._by_header(text))
+        return (name, span) if (name in self or ranged) and not is_whole else (text, "")
 
-    def _ambiguity(self, name: str, rows: list[int]) -> str:
+    @cached_property
+    def _known_names(self) -> set[str]:
+        return set(self.names)
+
+    @cached_property
+    def _headers(self) -> list[tuple[str, int]]:
+        headers = self._read_headers() if self._read_headers else ()
+        return sorted(zip(headers, self.rows, strict=False))
+
+    def _by_header(self, text: str) -> list[int]:
+        """The records with this whole header, or else with a header that starts so."""
+        headers, end = self._headers, text + "\U0010ffff"
+        found = headers[bisect_left(headers, (text,)) : bisect_left(headers, (end,))]
+        return [row for own, row in found if own == text] or sorted(row for _, row in found)
+
+    def _only(self, start: str, rows: list[int]) -> int:
+        if len(rows) > 1:
+            raise RegionError(self._ambiguity(f"have headers that start with {start!r}", rows))
+        return rows[0]
+
+    def _ambiguity(self, likeness: str, rows: list[int]) -> str:
         choices = [
             self.label(row) + (f" (in {self._file_of(row)})" if self._file_of else "")
             for row in rows[:_CHOICES_SHOWN]
@@ -174,7 +174,7 @@ class Catalogue:
         more = ", ..." if len(rows) > _CHOICES_SHOWN else ""
         by_file = ", or choose a file with --file" if self._file_of else ""
         return (
-            f"{self.where}: {len(rows)} records are named {name!r}; "
+            f"{self.where}: {len(rows)} records {likeness}; "
             f"ask for one of {', '.join(choices)}{more}{by_file}"
         )
 
@@ -189,6 +189,26 @@ class Catalogue:
             return "it holds no records"
         more = ", ..." if len(self.labels) > _CHOICES_SHOWN else ""
         return f"it holds {', '.join(self.labels[:_CHOICES_SHOWN])}{more}"
+
+
+def split_range(text: str) -> tuple[str, str]:
+    """A region's name and its range, if it has one, whatever records there are."""
+    name, colon, span = text.rpartition(":")
+    return (name, span) if colon and _RANGE.fullmatch(span) else (text, "")
+
+
+def read_range(text: str, span: str) -> tuple[int, int | None] | None:
+    """The 0-based start and the stop of the range in the region `text`; None for the whole."""
+    match = _RANGE.fullmatch(span)
+    if not match:
+        name = text.removesuffix(f":{span}")
+        raise RegionError(f"{text}: not a region; write it like {name}:1000-2000")
+    if not any(match.groups()):
+        return None
+    first, last = (None if part is None else _number(part) for part in match.groups())
+    if first == 0 or (last is not None and last < (first or 1)):
+        raise RegionError(f"{text}: positions count from 1, and the end follows the start")
+    return (first or 1) - 1, last
 
 
 def _number(text: str) -> int:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from hpcfcm.sources.compressing import compress_piece, ending
@@ -20,6 +19,8 @@ def compressed_pieces(kind: str, chunks: Iterable[Any], threads: int) -> Iterato
     if threads <= 1:
         yield from (compress_piece(kind, piece) for piece in _pieces(chunks))
         return
+    from concurrent.futures import Future, ThreadPoolExecutor  # slow to import
+
     waiting: deque[Future[bytes]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for piece in _pieces(chunks):

@@ -2,34 +2,31 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
+from pathlib import Path, PurePosixPath
 
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import RESTORE, ArchiveError, HpcfcmError, UsageError
-from hpcfcm.names import name_problems
-from hpcfcm.restoring.streaming import as_encoded
+from hpcfcm.names import name_problems, why_unwritable
+from hpcfcm.restoring.recipes import Recipe, recipes_for, segments_for
 from hpcfcm.restoring.targets import Attributes, Destination, Target
 from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost, raise_last
 from hpcfcm.restoring.writing import (
+    FinishTask,
     IndexTask,
     Placed,
     WriteTask,
+    finish_file,
     reread,
-    segment_file,
     write_indexes,
     write_unit,
 )
 from hpcfcm.runners.runner import Reporter, Runner, Work
-from hpcfcm.sources.compressing import SUFFIXES, ending
+from hpcfcm.sources.compressing import SUFFIXES
 from hpcfcm.text import counted
-
-_COPY_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class ExtractOptions:
     fai: bool = False
     compression: str | None = None  # of sequence files; companions stay as they were
     inputs: Sequence[Path] = ()  # other files that the command reads
+    pansn: bool = False
+    makes_links: bool = False  # or else a symbolic link becomes a file that holds its target
 
     def __post_init__(self) -> None:
         if self.compression not in (None, *SUFFIXES):
@@ -56,11 +55,12 @@ def extract_to_folder(
 ) -> list[str]:
     """Write every intact file and return their names below `folder`; raise if any was not."""
     destination = Destination(reader, folder, options.inputs, options.force)
-    extraction = _Extraction(reader, destination, options, runner, reporter)
+    extraction = _Extraction(reader, chosen, destination, options, runner, reporter)
     try:
-        extraction.choose_targets(chosen)
+        extraction.choose_targets()
         written = extraction.write_files()
         extraction.write_indexes(written)
+        written = extraction.make_links(written)
     except BaseException:
         destination.remove_partials()
         raise
@@ -80,6 +80,7 @@ class _Extraction:
     def __init__(
         self,
         reader: Reader,
+        chosen: Selection,
         destination: Destination,
         options: ExtractOptions,
         runner: Runner,
@@ -87,19 +88,29 @@ class _Extraction:
     ) -> None:
         self._reader, self._destination, self._options = reader, destination, options
         self._runner, self._reporter = runner, reporter
+        self._chosen = chosen
+        self._recipes = recipes_for(
+            reader, chosen, pansn=options.pansn, compression=options.compression
+        )
         self.problems: list[HpcfcmError] = []
         self.targets: dict[int, Target] = {}
         self._indexes: dict[int, IndexTask] = {}
 
     def name_of(self, file: int) -> str:
-        return self._reader.names[file] + SUFFIXES.get(self._compression(file) or "", "")
+        """Some of a file's records never get the name of the whole."""
+        name = self._reader.names[file]
+        if some := self._chosen.records.get(file):
+            path, (prefix, *others) = PurePosixPath(name), some.prefixes
+            marks = ("records",) if others or "/" in prefix else (prefix.rstrip("#"), "records")
+            names = [str(path.with_name(f"{path.stem}.{mark}{path.suffix}")) for mark in marks]
+            name = names[-1] if why_unwritable(names[0]) else names[0]
+        return name + SUFFIXES.get(self._recipes[file].compression or "", "")
 
-    def _compression(self, file: int) -> str | None:
-        wanted = self._options.compression
-        return wanted if wanted and self._reader.alphabet(file) else None
+    def _is_link(self, file: int) -> bool:
+        return self._options.makes_links and bool(self._reader.files["link"][file])
 
-    def choose_targets(self, chosen: Selection) -> None:
-        reader, destination = self._reader, self._destination
+    def choose_targets(self) -> None:
+        reader, destination, chosen = self._reader, self._destination, self._chosen
         destination.has_folder("")
         folders = [reader.tables.folder_names[folder] for folder in chosen.folders]
         names = [reader.names[file] for file in chosen.files]
@@ -117,7 +128,9 @@ class _Extraction:
         for index, (file, row) in enumerate(zip(chosen.files, rows, strict=True)):
             if index not in refused:
                 name = self.name_of(file)
-                self.targets[file] = destination.target(name, Attributes(*row))
+                self.targets[file] = destination.target(
+                    name, Attributes(*row), is_link=self._is_link(file)
+                )
                 if self._options.fai and reader.alphabet(file):
                     fai = destination.target(f"{name}.fai", Attributes())
                     is_bgzf = self._options.compression
@@ -136,66 +149,61 @@ class _Extraction:
                     lost |= set(task.files) - set(done)
             if self._runner.spans_hosts:
                 self._runner.run(Work(reread, shared, [s.size for s in shared]), advance)
-        for file in unfinished:
-            if file not in lost:
-                try:
-                    self._finish(file)
-                except ArchiveError as error:
-                    self.problems.append(error)
-                    lost.add(file)
+            finishing = {file: task for file, task in unfinished.items() if file not in lost}
+            weights = [len(task.offsets) for task in finishing.values()]
+            failures = self._runner.run(
+                Work(finish_file, list(finishing.values()), weights), advance
+            )
+        self.problems += filter(None, failures)
+        lost.update(file for file, failure in zip(finishing, failures, strict=True) if failure)
         return [file for file in self.targets if file not in lost]
 
-    def _tasks(self) -> tuple[list[WriteTask], list[int]]:
+    def _tasks(self) -> tuple[list[WriteTask], dict[int, FinishTask]]:
         """Also the files that no one worker can finish."""
-        reader = self._reader
-        segments = reader.placement.segments_of(np.array(list(self.targets), np.int64))
-        units: dict[int, set[int]] = {file: set() for file in self.targets}
-        pairs = (reader.segments["file"][segments], reader.segment_units[segments])
-        for file, unit in zip(*(column.tolist() for column in pairs), strict=True):
+        reader, capacity = self._reader, self._runner.capacity
+        recipes: dict[int, Recipe] = {file: self._recipes[file] for file in self.targets}
+        segments = segments_for(reader, recipes)
+        units: dict[int, set[int]] = {file: set() for file in recipes}
+        offsets: dict[int, list[int]] = defaultdict(list)
+        wanted: dict[int, list[int]] = defaultdict(list)
+        rows, owners = reader.segments[segments], reader.segment_units[segments]
+        columns = (rows["file"], rows["offset"], owners, segments - reader.unit_edges[owners])
+        for file, offset, unit, segment in zip(*(own.tolist() for own in columns), strict=True):
             units[file].add(unit)
-        is_wide = reader.files["encoding"].astype(bool).tolist()
+            offsets[file].append(offset)
+            wanted[unit].append(segment)
         placed: dict[int, dict[int, Placed]] = defaultdict(dict)
-        unfinished = []
+        unfinished = {}
         for file, target in self.targets.items():
-            is_whole = len(units[file]) == 1 and not is_wide[file]
-            compression = None if is_wide[file] else self._compression(file)
-            if not is_whole:
-                unfinished.append(file)
+            own = Placed(target, len(units[file]) == 1, recipes[file])
+            if not own.is_whole:
+                unfinished[file] = own
                 with target.writing():
                     pass  # so that workers on other hosts do not race to create it
             for unit in units[file]:
-                placed[unit][file] = Placed(target, is_whole, compression)
-        threads = self._runner.capacity // max(len(placed), 1)
-        return [WriteTask(reader.unit(u), own, threads) for u, own in placed.items()], unfinished
+                placed[unit][file] = own
+        tasks = [
+            WriteTask(reader.unit(unit), sorted(wanted[unit]), own, capacity // len(placed))
+            for unit, own in placed.items()
+        ]
+        return tasks, {
+            file: FinishTask(own, offsets[file], capacity // len(unfinished))
+            for file, own in unfinished.items()
+        }
 
-    def _finish(self, file: int) -> None:
-        reader, target, compression = self._reader, self.targets[file], self._compression(file)
-        if reader.encoding(file):
-            os.rename(target.partial, plain := segment_file(target, 0))
-            chunks = as_encoded(reader, file, _consumed([plain]))
-            if compression:
-                from hpcfcm.restoring.compressed import compressed
-
-                chunks = compressed(compression, chunks, 1)
-            with target.writing() as out:
-                out.writelines(chunks)
-        elif compression:
-            offsets = reader.segments["offset"][reader.placement.segments_of(np.array([file]))]
-            with target.writing() as out:
-                out.writelines(_consumed([segment_file(target, at) for at in offsets.tolist()]))
-                out.write(ending(compression))
-        target.publish()
+    def make_links(self, written: Sequence[int]) -> list[int]:
+        """Last of all, so that nothing is written through one. Return the files that remain."""
+        failed = set()
+        for file in filter(self._is_link, written):
+            try:
+                self.targets[file].publish_link()
+            except HpcfcmError as error:
+                self.problems.append(error)
+                failed.add(file)
+        return [file for file in written if file not in failed]
 
     def write_indexes(self, written: Sequence[int]) -> None:
         tasks = [self._indexes[file] for file in written if file in self._indexes]
         sizes = [os.path.getsize(task.fasta) for task in tasks]
         outcomes = self._runner.run(Work(write_indexes, tasks, sizes), ignore_progress)
         self.problems += filter(None, outcomes)
-
-
-def _consumed(paths: Sequence[str]) -> Iterator[bytes]:
-    for path in paths:
-        with open(path, "rb") as file:
-            while chunk := file.read(_COPY_BYTES):
-                yield chunk
-        os.unlink(path)

@@ -1,4 +1,4 @@
-"""The columns that `list` prints. None needs a stream to be decoded."""
+"""The columns that `list` prints. Only checksums need streams to be decoded."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,10 +7,12 @@ import numpy as np
 
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
+from hpcfcm.archive.selection import Selection
 from hpcfcm.archive.summary import file_columns
 from hpcfcm.arrays import Array
 from hpcfcm.fasta.regions import NAMELESS
 from hpcfcm.restoring.record_figures import UNKNOWN, stored_figures
+from hpcfcm.runners.runner import Reporter, Runner
 
 Columns = dict[str, list[Any]]  # None stands for a figure that the archive does not hold
 
@@ -27,11 +29,10 @@ def list_files(reader: Reader, files: Sequence[int]) -> Columns:
     }
 
 
-def list_records(records: Records, files: Sequence[int]) -> Columns:
-    reader, chosen = records.reader, np.array(files, np.int64)
-    rows = records.load(chosen)
+def list_records(records: Records, chosen: Selection) -> Columns:
+    reader, rows = records.reader, records.rows_of(chosen)
     figures = stored_figures(records, rows)
-    owners = np.repeat(chosen, np.diff(reader.placement.record_edges)[chosen])
+    owners = reader.placement.record_edges.searchsorted(rows, "right") - 1
     return {
         "name": [name or NAMELESS for name in records.names(rows)],
         "file": [reader.names[file] for file in owners.tolist()],
@@ -39,6 +40,26 @@ def list_records(records: Records, files: Sequence[int]) -> Columns:
         "bits": _known(figures.bits),
         "new_bases": _known(figures.new),
     }
+
+
+def list_with_checksums(
+    records: Records,
+    chosen: Selection,
+    kind: str,
+    by_record: bool,
+    runner: Runner,
+    reporter: Reporter,
+) -> Columns:
+    """With a last column that is named after the kind of checksum."""
+    from hpcfcm.restoring.checksums import file_checksums, record_checksums  # loads numba
+    from hpcfcm.restoring.streaming import without_links
+
+    if by_record:
+        sums = record_checksums(records, records.rows_of(chosen).tolist(), kind, runner, reporter)
+        return list_records(records, chosen) | {kind: sums}
+    files = without_links(records.reader, chosen, reporter).files
+    sums = file_checksums(records.reader, files, kind, runner, reporter)
+    return list_files(records.reader, files) | {kind: sums}
 
 
 def _known(values: Array) -> list[Any]:

@@ -1,39 +1,170 @@
-"""Handing out bytes in the order asked for, when they are decoded in another."""
+"""Handing out parts of many units in the order asked for, while decoding each unit once.
 
-import tempfile
+A unit is decoded by a worker, which carries its parts to this process, or here. One that is
+decoded here stays open for as long as much of it is yet to be asked for and memory allows.
+Whatever else comes before its turn waits on a shelf.
+"""
+
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import IO, Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple
 
-_IN_MEMORY_BYTES = 1 << 26
-_READ_BYTES = 1 << 22
+from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.units import StoredUnit
+from hpcfcm.errors import ArchiveError
+from hpcfcm.progress import Advance
+from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.shelf import Shelf, packed
+from hpcfcm.restoring.unit_work import for_each_unit
+from hpcfcm.runners.runner import Runner, own_peak_memory
+
+# Original bytes that workers decode at once. They wait here at a third the size.
+_WINDOW_BYTES_A_WORKER, _MAX_WINDOW_BYTES = 1 << 26, 1 << 29
+_WORTH_HOLDING_BYTES = 1 << 22  # yet to be asked of a unit; fewer are cheaper than its decoder
+_HELD_BYTES = 1 << 30  # no more units stay open once this process has grown by so much
+
+
+class Part(NamedTuple):
+    """Bytes or letters of a unit; which, is for the `Read` to say."""
+
+    unit: int
+    start: int
+    stop: int
+    size: int  # of what it gives
+    is_digested: bool = False  # it gives a checksum in place of its contents
+
+
+Decoded = Iterator[tuple[Part, Iterable[Any]]]
+# Gives each of a unit's parts once. They are listed as they are needed, but may come in any order.
+Read = Callable[[UnitDecoder, Sequence[Part], Advance], Decoded]
+
+
+class _Task(NamedTuple):
+    unit: StoredUnit
+    parts: list[Part]
 
 
 def in_asked_order(
-    asked: Sequence[Hashable], decoded: Iterator[tuple[Any, Iterable[Any]]]
+    reader: Reader, asked: Sequence[Part], read: Read, runner: Runner, advance: Advance
 ) -> Iterator[Iterable[Any]]:
-    """`decoded` gives each key once, with its bytes. Only what comes too early is set aside.
-
-    Each result must be used up before the next is taken.
-    """
+    """The chunks of each part, which must be used up before the next is taken."""
     uses = Counter(asked)
-    places: dict[Hashable, tuple[int, int]] = {}
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as held:
-        for key in asked:
-            while key not in places:
-                found, chunks = next(decoded)
-                if found == key and uses[key] == 1:
-                    yield chunks
-                    break
-                start = held.seek(0, 2)
-                for chunk in chunks:
-                    held.write(chunk)
-                places[found] = start, held.tell()
-            else:
-                yield _read(held, *places[key])
+    with closing(Shelf()) as shelf:
+        units = _Units(reader, asked, read, runner, advance, shelf)
+        for part in asked:
+            uses[part] -= 1
+            chunks = None if part in shelf else units.decode(part)
+            if chunks is not None and uses[part]:
+                shelf.put(part, packed(chunks))
+            yield shelf.take(part, keep=uses[part] > 0) if part in shelf else chunks or ()
 
 
-def _read(held: IO[bytes], start: int, stop: int) -> Iterator[bytes]:
-    for at in range(start, stop, _READ_BYTES):
-        held.seek(at)
-        yield held.read(min(_READ_BYTES, stop - at))
+def work_of(reader: Reader, parts: Iterable[Part]) -> int:
+    """What progress counts, at most."""
+    return sum(reader.unit(unit).work for unit in {part.unit for part in parts})
+
+
+class _Units:
+    def __init__(
+        self,
+        reader: Reader,
+        asked: Sequence[Part],
+        read: Read,
+        runner: Runner,
+        advance: Advance,
+        shelf: Shelf,
+    ) -> None:
+        self._reader, self._read, self._runner = reader, read, runner
+        self._advance, self._shelf = advance, shelf
+        self._waiting: dict[int, list[Part]] = {}  # as they are first needed
+        self._left: Counter[int] = Counter()  # bytes that are yet to be decoded
+        for part in dict.fromkeys(asked):
+            self._waiting.setdefault(part.unit, []).append(part)
+            self._left[part.unit] += part.size
+        self._scattered = _scattered(asked, self._left)
+        self._open: dict[int, Decoded] = {}
+        self._latest: int | None = None
+        self._damage: dict[int, ArchiveError] = {}
+        self._memory_limit = own_peak_memory() + _HELD_BYTES
+
+    def decode(self, part: Part) -> Iterable[Any] | None:
+        """Its chunks, or None if they were put on the shelf."""
+        if self._latest in self._open and self._latest != part.unit:
+            is_full = part.unit in self._waiting and own_peak_memory() > self._memory_limit
+            if is_full or self._left[self._latest] < _WORTH_HOLDING_BYTES:
+                self._shelve_until(self._latest, None)
+        if part.unit in self._waiting:
+            self._start(part.unit)
+        self._latest = part.unit
+        chunks = self._shelve_until(part.unit, part) if part.unit in self._open else None
+        if chunks is None and part not in self._shelf:
+            raise self._damage[part.unit]
+        return chunks
+
+    def _shelve_until(self, unit: int, wanted: Part | None) -> Iterable[Any] | None:
+        """Damage is raised only when the first part that it spoils is asked for."""
+        try:
+            for part, chunks in self._open[unit]:
+                self._left[unit] -= part.size
+                if part == wanted:
+                    return chunks
+                self._shelf.put(part, packed(chunks))
+        except ArchiveError as error:
+            self._damage[unit] = error
+        del self._open[unit]
+        return None
+
+    def _start(self, unit: int) -> None:
+        tasks = [
+            _Task(self._reader.unit(own), self._waiting.pop(own)) for own in self._window(unit)
+        ]
+        if len(tasks) == 1:
+            decoder = UnitDecoder.read(tasks[0].unit, self._reader.store)
+            self._open[unit] = self._read(decoder, tasks[0].parts, self._advance)
+            return
+        outcomes = for_each_unit(partial(_carry, self._read), tasks, self._runner, self._advance)
+        for task, outcome in zip(tasks, outcomes, strict=True):
+            if isinstance(outcome, ArchiveError):
+                self._damage[task.unit.index] = outcome
+                continue
+            for part, chunks in outcome:
+                self._shelf.put(part, chunks)
+
+    def _window(self, first: int) -> list[int]:
+        """The units to decode together with this one. One that is alone is decoded here."""
+        workers = self._runner.capacity
+        if workers == 1 or not self._can_be_carried(first):
+            return [first]
+        window, room = [], min(workers * _WINDOW_BYTES_A_WORKER, _MAX_WINDOW_BYTES)
+        for unit in filter(self._can_be_carried, self._waiting):
+            window.append(unit)
+            if (room := room - self._left[unit]) <= 0:
+                break
+        return window
+
+    def _can_be_carried(self, unit: int) -> bool:
+        """A species' groups are quick to decode and small to hold, and their files interleave."""
+        is_group = self._reader.tables.units["parent"][unit] >= 0
+        return self._left[unit] <= _MAX_WINDOW_BYTES and not (is_group and unit in self._scattered)
+
+
+def _scattered(asked: Sequence[Part], sizes: Counter[int]) -> set[int]:
+    """The large units between whose first and last part a good deal of others is asked for."""
+    firsts: dict[int, int] = {}
+    spans, position = {}, 0
+    for part in asked:
+        first = firsts.setdefault(part.unit, position)
+        position += part.size
+        spans[part.unit] = position - first
+    return {
+        unit
+        for unit, span in spans.items()
+        if min(sizes[unit], span - sizes[unit]) >= _WORTH_HOLDING_BYTES
+    }
+
+
+def _carry(read: Read, task: _Task, advance: Advance) -> list[tuple[Part, list[bytes]]]:
+    decoded = read(UnitDecoder.read(task.unit), sorted(task.parts), advance)
+    return [(part, packed(chunks)) for part, chunks in decoded]

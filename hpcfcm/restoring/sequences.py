@@ -1,73 +1,67 @@
 """Printing regions in the order asked for, while decoding each unit once."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, BinaryIO
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
 
 from hpcfcm.archive.records import Records
-from hpcfcm.fasta.records import reverse_complement, write_record
-from hpcfcm.fasta.regions import BedLine, Catalogue, Region
-from hpcfcm.names import sample_names
-from hpcfcm.restoring.contents import Contents
-from hpcfcm.restoring.ordering import in_asked_order
+from hpcfcm.fasta.records import is_rna, reverse_complement, write_record
+from hpcfcm.fasta.regions import Region
+from hpcfcm.restoring.ordering import Part, in_asked_order, work_of
+from hpcfcm.restoring.parts import letter_parts, read_letters
+from hpcfcm.runners.runner import Reporter, Runner
 
 _REVERSED_POSITIONS = 1 << 22  # a reversed region is taken from its end in steps of so many
 _REVERSED_MARK = "/rc"  # as samtools has it
-Stretch = tuple[int, int, int]
+_SAMPLED_POSITIONS = 10_000  # on either side of a region's start, to tell RNA from DNA
 
 
-def find_regions(
-    records: Records,
-    files: Sequence[int] | None,
-    asked: Sequence[str | BedLine],
-    warn: Callable[[str], None],
-) -> list[Region]:
-    """A name that several of the chosen files have gives a region for each, titled by sample."""
-    whole = records.catalogue(files)
-    apart: list[tuple[str, Catalogue]] = []
-    if files is not None and len(files) > 1:
-        samples = sample_names([records.reader.names[file] for file in files])
-        apart = [(name, records.catalogue([f])) for name, f in zip(samples, files, strict=True)]
-    regions = []
-    for item in asked:
-        holders = [(sample, own) for sample, own in apart if own.knows(item)]
-        for sample, catalogue in holders if len(holders) > 1 else [("", whole)]:
-            region = catalogue.place(item) if isinstance(item, BedLine) else catalogue.resolve(item)
-            regions.append(region._replace(title=f"{sample}#{region.title}") if sample else region)
-            if region.clipped:
-                warn(catalogue.clip_notice(regions[-1]))
-    return regions
+def write_regions(
+    records: Records, regions: Sequence[Region], out: BinaryIO, runner: Runner, reporter: Reporter
+) -> None:
+    for title, letters in region_letters(records, regions, runner, reporter):
+        write_record(out, title, letters)
 
 
-def write_regions(contents: Contents, regions: Sequence[Region], out: BinaryIO) -> None:
-    contents.expect(regions)
-    asked = [_stretches(contents.records, region) for region in regions]
-    flat = [stretch for stretches in asked for stretch in stretches]
-    ordered = in_asked_order(flat, _decoded(contents, flat))
-    for region, stretches in zip(regions, asked, strict=True):
-        parts = (next(ordered) for _ in stretches)
-        if region.reverse:
-            letters = (reverse_complement(b"".join(map(bytes, part))) for part in parts)
-            write_record(out, region.title + _REVERSED_MARK, letters)
-        else:
-            write_record(out, region.title, (bytes(chunk) for part in parts for chunk in part))
+def region_letters(
+    records: Records, regions: Sequence[Region], runner: Runner, reporter: Reporter
+) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """Each region's title and letters, which must be used up before the next is taken."""
+    asked: list[Part] = []
+    counts, sampled = [], set()
+    for region in regions:
+        parts = letter_parts(records, region)
+        if region.reverse and parts:
+            if region.record not in sampled:
+                sampled.add(region.record)
+                asked.append(_sample(records, region, parts[0].unit))
+            parts = _backwards(parts)
+        asked += parts
+        counts.append(len(parts))
+    holds_rna: dict[int, bool] = {}
+    with reporter.progress("decoding", work_of(records.reader, asked)) as advance:
+        ordered = in_asked_order(records.reader, asked, read_letters, runner, advance)
+        for region, count in zip(regions, counts, strict=True):
+            if not region.reverse:
+                yield region.title, (bytes(chunk) for _ in range(count) for chunk in next(ordered))
+                continue
+            if count and region.record not in holds_rna:
+                holds_rna[region.record] = is_rna(b"".join(map(bytes, next(ordered))))
+            rna = holds_rna.get(region.record, False)
+            steps = (b"".join(map(bytes, next(ordered))) for _ in range(count))
+            yield region.title + _REVERSED_MARK, (reverse_complement(own, rna) for own in steps)
 
 
-def _stretches(records: Records, region: Region) -> list[Stretch]:
-    if not region.reverse:
-        return list(records.stretches(region))
+def _sample(records: Records, region: Region, unit: int) -> Part:
+    """A short region may have neither T nor U. Its surroundings in the same unit cost little."""
+    start = max(region.start - _SAMPLED_POSITIONS, 0)
+    stop = min(region.start + _SAMPLED_POSITIONS, int(records.lengths[region.record]))
+    parts = letter_parts(records, region._replace(start=start, stop=stop))
+    return next(part for part in parts if part.unit == unit)
+
+
+def _backwards(parts: Sequence[Part]) -> list[Part]:
     return [
-        (unit, at, min(at + _REVERSED_POSITIONS, stop))
-        for unit, start, stop in records.stretches(region)
-        for at in range(start, stop, _REVERSED_POSITIONS)
+        Part(part.unit, at, stop := min(at + _REVERSED_POSITIONS, part.stop), stop - at)
+        for part in parts
+        for at in range(part.start, part.stop, _REVERSED_POSITIONS)
     ][::-1]
-
-
-def _decoded(contents: Contents, asked: Sequence[Stretch]) -> Iterator[tuple[Any, Iterable[Any]]]:
-    """Unit by unit, in the order in which they are first needed."""
-    by_unit = defaultdict(set)
-    for stretch in asked:
-        by_unit[stretch[0]].add(stretch)
-    for stretches in by_unit.values():
-        for stretch in sorted(stretches):
-            yield stretch, (letters.data for letters in contents.unit_letters(*stretch))

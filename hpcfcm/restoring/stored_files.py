@@ -8,10 +8,11 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.selection import Selection
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.restoring.decoder import UnitDecoder
-from hpcfcm.restoring.streaming import as_encoded
+from hpcfcm.restoring.recipes import recipes_for
 from hpcfcm.sources.window import SeekableReader
 
 _HELD_BYTES = 1 << 29  # of decoded units, beside the latest
@@ -33,10 +34,11 @@ class StoredFiles:
     def open(self, file: int) -> BinaryIO:
         """Its bytes as `extract` writes them."""
         stored = self.open_segments(file)
-        if not self.reader.encoding(file):
+        recipe = recipes_for(self.reader, Selection([file], []))[file]
+        if not recipe.steps:
             return stored
         whole = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        for chunk in as_encoded(self.reader, file, iter(lambda: stored.read(_READ_BYTES), b"")):
+        for chunk in recipe.apply(iter(lambda: stored.read(_READ_BYTES), b"")):
             whole.write(chunk)
         whole.seek(0)
         return cast(BinaryIO, whole)

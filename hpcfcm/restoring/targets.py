@@ -14,6 +14,7 @@ from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import PARTIAL_PREFIX, already_exists, check_target, refuse_to_replace_input
 
 _NEW_FILE, _NEW_FOLDER = 0o666, 0o777
+_MAX_TARGET_BYTES = 4096
 
 
 class Attributes(NamedTuple):
@@ -40,6 +41,7 @@ class Target(NamedTuple):
     partial: str
     attributes: Attributes
     force: bool
+    is_link: bool = False  # its bytes are then its target, which wait for `publish_link`
 
     @contextmanager
     def writing(self, partial: str | None = None) -> Iterator[BinaryIO]:
@@ -55,7 +57,25 @@ class Target(NamedTuple):
             raise
 
     def publish(self) -> None:
-        self.attributes.apply(self.partial)
+        if not self.is_link:
+            self.attributes.apply(self.partial)
+            self._rename()
+
+    def publish_link(self) -> None:
+        with open(self.partial, "rb") as file:
+            target = file.read(_MAX_TARGET_BYTES)
+        os.unlink(self.partial)
+        try:
+            os.symlink(target, self.partial)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or "its target is no path"
+            raise HpcfcmError(f"{self.path}: cannot be made a symbolic link ({cause})") from error
+        if self.attributes.timed:
+            with suppress(OSError, NotImplementedError):
+                os.utime(self.partial, ns=(self.attributes.mtime,) * 2, follow_symlinks=False)
+        self._rename()
+
+    def _rename(self) -> None:
         if not self.force and os.path.lexists(self.path):
             raise already_exists(self.path)
         os.replace(self.partial, self.path)
@@ -94,7 +114,7 @@ class Destination:
             self._usable[name] = usable
         return self._usable[name]
 
-    def target(self, name: str, attributes: Attributes) -> Target:
+    def target(self, name: str, attributes: Attributes, *, is_link: bool = False) -> Target:
         """Refuses, before any work, a file that could not be written."""
         path = os.path.join(self._root, name)
         if path in self._paths:
@@ -103,9 +123,10 @@ class Destination:
         if os.path.lexists(path):
             for source in self._inputs:
                 refuse_to_replace_input(self._folder / name, source)
-            check_target(self._folder / name, force=self._force)
+            if not (is_link and self._force and os.path.islink(path)):
+                check_target(self._folder / name, force=self._force)
         partial = os.path.join(os.path.dirname(path), f"{self._token}{len(self._paths)}")
-        return Target(path, partial, attributes, self._force)
+        return Target(path, partial, attributes, self._force, is_link)
 
     def remove_partials(self) -> None:
         for name in filter(self._usable.get, self._usable):

@@ -11,6 +11,7 @@ import numpy as np
 from hpcfcm.archive import schema
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
+from hpcfcm.archive.selection import Selection
 from hpcfcm.archive.store import Store
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.codecs.base import require
@@ -19,6 +20,7 @@ from hpcfcm.names import name_problems
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
 from hpcfcm.restoring.parity import check_parity
+from hpcfcm.restoring.recipes import recipes_for
 from hpcfcm.restoring.streaming import file_contents
 from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost
 from hpcfcm.runners.runner import Reporter, Runner, Work
@@ -53,7 +55,8 @@ def check_archive(reader: Reader, runner: Runner, reporter: Reporter) -> Checked
         problems.append(ArchiveError(f"{reader.path}: {problem}"))
     for file in set(np.flatnonzero(reader.files["encoding"]).tolist()) - lost:
         try:
-            for chunks in file_contents(reader, [file], runner, reporter):
+            recipes = recipes_for(reader, Selection([file], []))
+            for chunks in file_contents(reader, recipes, runner, reporter):
                 deque(chunks, 0)
         except ArchiveError as error:
             problems.append(error)

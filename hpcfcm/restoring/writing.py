@@ -1,20 +1,24 @@
-"""What a worker does to restore files: it writes a unit's segments, and indexes what is whole."""
+"""What a worker does to restore files: it writes segments, then finishes and indexes files."""
 
 import os
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import xxhash
 
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.machine import available_cpus
 from hpcfcm.progress import Advance
+from hpcfcm.restoring.compressed import compressed_pieces
 from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.recipes import Recipe
 from hpcfcm.restoring.targets import Target
+from hpcfcm.sources.compressing import ending, write_gzi
+
+_COPY_BYTES = 1 << 22
 
 
 class Placed(NamedTuple):
@@ -22,11 +26,17 @@ class Placed(NamedTuple):
 
     target: Target
     is_whole: bool  # the worker has all of it, and gives it its name
-    compression: str | None  # unless it is whole, each segment then goes to a file of its own
+    recipe: Recipe
+
+    @property
+    def is_piecewise(self) -> bool:
+        """Unless it is whole, each segment is then compressed into a file of its own."""
+        return bool(self.recipe.compression and not self.recipe.steps)
 
 
 class WriteTask(NamedTuple):
     unit: StoredUnit
+    segments: list[int]
     files: dict[int, Placed]
     threads: int
 
@@ -46,6 +56,14 @@ class Written(NamedTuple):
     damage: ArchiveError | None
 
 
+class FinishTask(NamedTuple):
+    """A file whose segments several units have written."""
+
+    placed: Placed
+    offsets: list[int]
+    threads: int
+
+
 def segment_file(target: Target, offset: int) -> str:
     return f"{target.partial}-{offset}"
 
@@ -54,19 +72,18 @@ def write_unit(task: WriteTask, advance: Advance) -> Written:
     done: list[int] = []
     shared: list[Stretch] = []
     owners, offsets = task.unit.segments["file"], task.unit.segments["offset"].tolist()
-    wanted = np.flatnonzero(np.isin(owners, list(task.files))).tolist()
+    wanted, threads = task.segments, min(task.threads, available_cpus())
     try:
         parts = UnitDecoder.read(task.unit).segments(wanted, advance)
         for file, own in _by_file(task.unit, owners[wanted].tolist(), parts):
-            target, is_whole, compression = task.files[file]
+            target, is_whole, recipe = placed = task.files[file]
             if is_whole:
-                chunks = (data.data for _, data in own)
-                _write(target, None, chunks, compression, task.threads)
+                _write(target, None, recipe.apply((data.data for _, data in own), threads))
                 target.publish()
-            elif compression:
+            elif recipe.compression and placed.is_piecewise:
                 for segment, same in groupby(own, key=lambda part: part[0]):
                     path, chunks = segment_file(target, offsets[segment]), (d.data for _, d in same)
-                    _write(target, path, chunks, compression, task.threads)
+                    _write(target, path, compressed_pieces(recipe.compression, chunks, threads))
             else:
                 shared += _write_in_place(target, own, offsets)
             done.append(file)
@@ -83,14 +100,32 @@ def _by_file(
         yield file, parts if unit.format_version == 1 else (next(parts) for _ in segments)
 
 
-def _write(
-    target: Target, path: str | None, chunks: Iterator[Any], compression: str | None, threads: int
-) -> None:
-    if compression:
-        from hpcfcm.restoring.compressed import compressed, compressed_pieces
+def finish_file(task: FinishTask, advance: Advance) -> ArchiveError | None:
+    target, _, recipe = task.placed
+    try:
+        if recipe.compression and task.placed.is_piecewise:
+            pieces = (_consumed(segment_file(target, at), 0, advance) for at in task.offsets)
+            _write(target, None, chain(*pieces, [ending(recipe.compression)]))
+        elif recipe.steps:
+            os.rename(target.partial, stored := segment_file(target, 0))
+            chunks = _consumed(stored, recipe.start, advance)
+            _write(target, None, recipe.apply(chunks, min(task.threads, available_cpus())))
+    except ArchiveError as error:
+        return ArchiveError(str(error))
+    target.publish()
+    return None
 
-        compress = compressed_pieces if path else compressed
-        chunks = compress(compression, chunks, min(threads, available_cpus()))
+
+def _consumed(path: str, start: int, advance: Advance) -> Iterator[bytes]:
+    with open(path, "rb") as file:
+        file.seek(start)
+        while chunk := file.read(_COPY_BYTES):
+            advance(0)
+            yield chunk
+    os.unlink(path)
+
+
+def _write(target: Target, path: str | None, chunks: Iterable[Any]) -> None:
     with target.writing(path) as out:
         for chunk in chunks:
             out.write(chunk)
@@ -127,7 +162,6 @@ class IndexTask(NamedTuple):
 
 def write_indexes(task: IndexTask, _advance: Advance) -> HpcfcmError | None:
     from hpcfcm.fasta.index import fai_text
-    from hpcfcm.sources.compressing import write_gzi
     from hpcfcm.sources.compression import open_decompressed
 
     try:

@@ -10,7 +10,6 @@ import pytest
 import zstandard
 
 import hpcfcm
-from hpcfcm.restoring.ordering import in_asked_order
 from support.collections import read_folder, write_folder
 from support.genomes import AMINO_ACIDS, fasta, letters, reverse_complement, write
 
@@ -103,13 +102,6 @@ def test_standard_output_has_the_files_in_the_order_asked(cli, archive, jobs):
     done = cli("extract", archive, *reversed(FILES), "-o", "-", "-j", jobs)
     assert (done.stdout, done.stderr) == (b"".join(reversed(FILES.values())), "")
     assert not os.listdir()
-
-
-def test_only_what_comes_too_early_is_set_aside():
-    decoded = []
-    source = (decoded.append(key) or (key, [key.encode()]) for key in "abcd")
-    seen = [(b"".join(chunks), len(decoded)) for chunks in in_asked_order("acbbd", source)]
-    assert seen == [(b"a", 1), (b"c", 3), (b"b", 3), (b"b", 3), (b"d", 4)]
 
 
 def test_a_missing_final_newline_gets_a_warning(cli, tmp_path):

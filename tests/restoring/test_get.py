@@ -1,5 +1,4 @@
 import gzip
-import io
 import os
 import shutil
 import subprocess
@@ -10,8 +9,6 @@ import pytest
 import hpcfcm
 from hpcfcm.archive.reader import Reader
 from hpcfcm.codecs.dna.fcm.codec import Fcm
-from hpcfcm.restoring.contents import Contents
-from hpcfcm.restoring.sequences import write_regions
 from support.cli import hpcfcm as run
 from support.cli import refusal
 from support.genomes import fasta, letters, small_genome, write
@@ -48,7 +45,7 @@ def test_bed_regions_come_in_the_order_asked(archive, tmp_path):
     assert "line 1" in refusal("get", archive, "--bed", write(bed, b"chr1\tten\t20\n"))
 
 
-def test_each_unit_is_decoded_once_and_only_if_needed(archive, monkeypatch):
+def test_each_unit_is_decoded_once_and_only_if_needed(cli, archive, monkeypatch):
     decoded, decode = [], Fcm.decode
 
     def counting(codec, stream, length, residues, *rest):
@@ -56,12 +53,8 @@ def test_each_unit_is_decoded_once_and_only_if_needed(archive, monkeypatch):
         decode(codec, stream, length, residues, *rest)
 
     monkeypatch.setattr(Fcm, "decode", counting)
+    cli("get", archive, "chr1:1-10", "chr2:1-5", "chr1:300-390", "chr2:6-9", "chr1:20-30", "-j1")
     with Reader(archive) as reader:
-        texts = ["chr1:1-10", "chr2:1-5", "chr1:300-390", "chr2:6-9", "chr1:20-30"]
-        contents = Contents(reader)
-        write_regions(
-            contents, contents.records.catalogue().resolve_all(texts, print), io.BytesIO()
-        )
         assert decoded == [reader.unit(unit).total("residues") for unit in (0, 3)]
 
 

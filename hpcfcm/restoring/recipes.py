@@ -1,0 +1,93 @@
+"""How a file's stored bytes become the bytes that come out. Every way out follows a recipe."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.records import Records
+from hpcfcm.archive.selection import Selection, SomeRecords
+from hpcfcm.arrays import Array
+from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.fasta import rewriting
+from hpcfcm.names import headerless_name
+from hpcfcm.restoring.compressed import compressed
+from hpcfcm.sources.source import transcode
+
+# A step takes chunks and gives chunks. Each lasts until the next is taken, and is bytes-like.
+Step = Callable[[Iterable[Any]], Iterable[Any]]
+_END = 1 << 62
+
+
+class Recipe(NamedTuple):
+    """It is pickled, to be followed by whichever process has the file's bytes in order."""
+
+    steps: tuple[Step, ...] = ()
+    compression: str | None = None  # comes last; without steps, segments can have it one by one
+    start: int = 0  # only the segments from this offset
+    stop: int = _END  # up to this one are needed
+
+    def apply(self, chunks: Iterable[Any], threads: int = 1) -> Iterable[Any]:
+        for step in self.steps:
+            chunks = step(chunks)
+        if self.compression:
+            return compressed(self.compression, chunks, threads)
+        return chunks
+
+
+def recipes_for(
+    reader: Reader, chosen: Selection, *, pansn: bool = False, compression: str | None = None
+) -> dict[int, Recipe]:
+    """By file, in the order chosen. Companions are neither renamed nor compressed."""
+    prefixes, recipes = Records(reader).pansn_prefixes if pansn else {}, {}
+    for file in chosen.files:
+        some = chosen.records.get(file)
+        recipes[file] = Recipe(
+            tuple(_steps(reader, file, some, prefixes.get(file))),
+            compression if reader.alphabet(file) else None,
+            *(_span(reader, file, some) if some else ()),
+        )
+    return recipes
+
+
+def segments_for(reader: Reader, recipes: Mapping[int, Recipe]) -> Array:
+    """The indices of those that the recipes need, file by file."""
+    files = np.array(list(recipes), np.int64)
+    segments, edges = reader.placement.segments_of(files), reader.placement.file_edges
+    spans = np.array([(own.start, own.stop) for own in recipes.values()], np.int64).reshape(-1, 2)
+    starts, stops = np.repeat(spans, edges[files + 1] - edges[files], axis=0).T
+    offsets = reader.segments["offset"][segments]
+    return segments[(starts <= offsets) & (offsets < stops)]
+
+
+def _steps(
+    reader: Reader, file: int, some: SomeRecords | None, pansn: str | None
+) -> Iterator[Step]:
+    """`pansn` is the file's prefix. Rewritten FASTA stays in UTF-8, which other programs read."""
+    if (some or pansn) and reader.placement.headerless[file]:
+        yield partial(rewriting.with_header, headerless_name(reader.names[file]))
+    if some:
+        yield partial(rewriting.only_records, frozenset(some.names), len(some.rows))
+    if pansn:
+        yield partial(rewriting.with_pansn_names, pansn)
+    if not (some or pansn) and (encoding := reader.encoding(file)):
+        yield partial(_encoded, encoding, f"{reader.path}: {reader.names[file]}")
+
+
+def _encoded(encoding: str, shown: str, chunks: Iterable[Any]) -> Iterator[bytes]:
+    """UTF-16 text is stored as UTF-8."""
+    try:
+        yield from transcode(map(bytes, chunks), "utf-8", encoding)
+    except UnicodeError as error:
+        raise ArchiveError(f"{shown} is not the text that its row says; {RESTORE}") from error
+
+
+def _span(reader: Reader, file: int, some: SomeRecords) -> tuple[int, int]:
+    """From the segment before the first record's header to the end of the last record."""
+    segments = reader.placement.segments_of(np.array([file]))
+    firsts, offsets = reader.placement.first_headers[segments], reader.segments["offset"][segments]
+    first = max(int(firsts.searchsorted(some.rows[0], "right")) - 2, 0)
+    end = int(firsts.searchsorted(some.rows[-1] + 1, "right"))
+    return int(offsets[first]), int(offsets[end]) if end < len(offsets) else _END
