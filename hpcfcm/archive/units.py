@@ -74,7 +74,7 @@ class StoredUnit:
         return f"{self.archive}: unit {self.index} of {some_of(list(dict.fromkeys(self.names)))}"
 
     def damaged(self, cause: object) -> ArchiveError:
-        advice = remedy(self.archive) if self.identity else RESTORE
+        advice = remedy(self.archive) if any(self.identity) else RESTORE
         return ArchiveError(f"{self} is damaged ({cause}); {advice}")
 
 
