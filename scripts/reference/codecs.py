@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 from typing import Any
 
-from reference import fcm, mix, seed
+from reference import fcm, mix, protein, protein_mix, seed
 
 LETTERS = {"dna": b"ACGT", "protein": b"ARNDCQEGHILKMFPSTWYV"}
 # Those that give residues. `pan` gives positions, and `units.py` calls it.
@@ -11,6 +11,9 @@ DECODERS = {
     ("fcm", "dna", 1): fcm.decode,
     ("mix", "dna", 1): mix.decode,
     ("seed", "dna", 1): seed.decode,
+    ("fcm", "protein", 1): protein.decode_fcm,
+    ("cp", "protein", 1): protein.decode_cp,
+    ("mix", "protein", 1): protein_mix.decode,
 }
 
 

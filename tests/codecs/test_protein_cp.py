@@ -4,6 +4,7 @@ import pytest
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs.protein.cp.sums import HALVING_PERIOD
 from hpcfcm.codecs.protein.substitution import PERCENTAGES
+from reference.protein import decode_cp
 from support.coding import corpus_residues, encode, round_trip
 from twins.protein import cp_bits
 from twins.protein_samples import proteome, running_bits
@@ -32,6 +33,14 @@ def test_factorised_sum_is_the_plain_sum(order, equation):
     _, _, tracks = round_trip(residues, PROTEIN, codec="cp", orders=(order,), equation=equation)
     expected = np.cumsum(cp_bits(residues, order, equation))
     np.testing.assert_allclose(running_bits(tracks.profile), expected, rtol=5e-5, atol=0.05)
+
+
+@pytest.mark.parametrize("equation", [1, 2])
+@pytest.mark.parametrize("order", range(4))
+def test_the_twin_reads_the_stream(order, equation):
+    residues = proteome(order, 3)
+    codec, stream, _ = round_trip(residues, PROTEIN, codec="cp", orders=(order,), equation=equation)
+    assert decode_cp(codec, stream, len(residues)) == residues.tolist()
 
 
 def test_best_keeps_the_smallest_order():

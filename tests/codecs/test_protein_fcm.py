@@ -7,9 +7,22 @@ from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import CodecOptions
 from hpcfcm.codecs.protein.fcm.counts import HALVE_AT
+from reference import protein as twin
 from support.coding import round_trip
-from twins.protein import fcm_bits
 from twins.protein_samples import proteome, random_protein, running_bits
+
+
+def fcm_bits(codec, residues):
+    """A row for each model."""
+    tables, past, bits = twin.fcm_tables(codec), [], []
+    alphas = np.divide(codec.alpha_numerators, codec.alpha_denominators)
+    for residue in residues.tolist():
+        counts = np.array(twin.fcm_counts(codec, tables, past))
+        bits.append(np.log2((counts.sum(axis=1) + 20 * alphas) / (counts[:, residue] + alphas)))
+        past.append(residue)
+        for table in tables:
+            table.count(residue)
+    return np.array(bits).T
 
 
 def assert_agrees_with_twin(residues, **options):

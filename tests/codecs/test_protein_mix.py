@@ -1,16 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs import registry
-from hpcfcm.codecs.base import CodecOptions
+from hpcfcm.codecs.base import CodecOptions, Tracks, ignore_progress
 from hpcfcm.codecs.protein.mix import plan, seeds
 from hpcfcm.codecs.protein.mix.codec import LEVELS
 from hpcfcm.codecs.protein.mix.composition import composition_of, measure_abundances
-from hpcfcm.codecs.protein.mix.parameters import BLOCK, CELL, MARGIN
+from hpcfcm.codecs.protein.mix.parameters import BLOCK, MARGIN
+from reference import protein_mix as twin
 from support.coding import corpus_residues, decode, encode, round_trip
 from twins import protein_search
-from twins.protein_mix import mix_bits
 from twins.protein_samples import diverged, proteome, random_protein, running_bits
 
 AC2_DEFAULT = {"hi": 4.0821, "sc": 3.8407, "mj": 3.9619, "hs": 3.7323}
@@ -41,14 +43,22 @@ def test_anchors_and_plan_agree_with_the_twin(seed):
     np.testing.assert_array_equal(planned, protein_search.switches(text, composition, expected))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_costs_agree_with_the_twin(seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_the_twin_reads_the_stream(seed):
     residues = proteome(seed, 14)
-    text, composition = prepare(residues)
-    expected = np.cumsum(mix_bits(text, composition, plan.plan_switches(text, composition, 2)))
-    _, _, tracks = round_trip(residues, PROTEIN, codec="mix")
-    ends = slice(BLOCK - 1, None, CELL)  # by when the profile has caught up with the header
-    np.testing.assert_allclose(running_bits(tracks.profile)[ends], 160 + expected[ends], rtol=1e-3)
+    codec, stream, _ = round_trip(residues, PROTEIN, codec="mix", level=1 + seed)
+    assert twin.decode(codec, stream, len(residues)) == residues.tolist()
+
+
+def test_the_twin_reads_windows_whose_columns_run_out():
+    rng = np.random.default_rng(5)
+    genes = random_protein(rng, 8 * BLOCK)
+    copy = diverged(rng, genes, 0.4)
+    residues = np.concatenate((genes, copy, copy[-256:], genes[:99], genes[:99]))
+    codec = replace(registry.configure(CodecOptions("mix"), PROTEIN, 1), window=18 * BLOCK)
+    tracks = Tracks.allocate(len(residues), BLOCK, with_profile=False)
+    stream = codec.encode(residues, tracks, ignore_progress)
+    assert twin.decode(codec, stream, len(residues)) == residues.tolist()
 
 
 def test_a_diverged_duplicate_is_followed_through_gaps():

@@ -1,13 +1,11 @@
-"""Slow, obvious twins of the protein codecs cp and fcm. Each gives every residue's bits."""
+"""The bits of each residue under the equations of the CP paper."""
 
-from collections import defaultdict
 from functools import reduce
 from math import log2
 
 import numpy as np
 
 from hpcfcm.codecs.protein.cp import sums
-from hpcfcm.codecs.protein.fcm import counts
 from hpcfcm.codecs.protein.substitution import PERCENTAGES
 
 
@@ -32,41 +30,3 @@ def cp_bits(residues, order, equation):
         if equation == 1 and len(bits) % sums.HALVING_PERIOD == 0:
             seen, terms = seen / 2, terms / 2
     return np.array(bits)
-
-
-def _slot_and_tag(context, slots):
-    packed = reduce(lambda number, letter: 32 * number + letter, context, 0)
-    mixed = (packed + 1) * counts.SCRAMBLE % 2**64
-    mixed = (mixed ^ mixed >> 32) * counts.SCRAMBLE % 2**64
-    return (mixed >> 32) * slots >> 32, mixed % 2**32 >> 32 - counts.TAG_BITS
-
-
-def _direct_counts(residues, order):
-    table = defaultdict(lambda: [0] * 20)
-    for context, residue in zip(contexts(residues, order), residues, strict=True):
-        yield table[context][residue], sum(table[context])
-        table[context][residue] += 1
-        if sum(table[context]) == counts.HALVE_AT:
-            table[context] = [count // 2 for count in table[context]]
-
-
-def _hashed_counts(residues, order, slots):
-    table = {}
-    for context, residue in zip(contexts(residues, order), residues, strict=True):
-        slot, tag = _slot_and_tag(context, slots)
-        owner, followers = table.get(slot, (tag, []))
-        followers = followers if owner == tag else []
-        yield followers.count(residue), len(followers)
-        table[slot] = tag, [*followers, residue][-counts.FOLLOWERS :]
-
-
-def fcm_bits(codec, residues):
-    """A row for each model."""
-    rows = []
-    for model, (order, size) in enumerate(zip(codec.orders, codec.hash_bytes, strict=True)):
-        alpha = codec.alpha_numerators[model] / codec.alpha_denominators[model]
-        seen = (
-            _hashed_counts(residues, order, size // 8) if size else _direct_counts(residues, order)
-        )
-        rows.append([log2((total + 20 * alpha) / (count + alpha)) for count, total in seen])
-    return np.array(rows)

@@ -1,6 +1,7 @@
 """Slow, obvious twins of the search that plans protein copies."""
 
 from collections import defaultdict
+from functools import reduce
 from math import log2
 
 import numpy as np
@@ -9,7 +10,58 @@ from hpcfcm.alphabet import PROTEIN
 from hpcfcm.codecs.protein.mix import band, plan, seeds
 from hpcfcm.codecs.protein.mix.parameters import CELL, MARGIN
 from hpcfcm.codecs.protein.mix.switches import KEEP, STOP
-from twins.protein_mix import Band
+
+LANES = np.arange(16)
+_SIDESTEPS = [
+    np.eye(16) + odds * (np.eye(16, k=lanes) + np.eye(16, k=-lanes))
+    for lanes, odds in zip((1, 2, 4), band.SIDESTEPS, strict=True)
+]
+OPENING = band.GAP_OPEN * reduce(np.matmul, [step / step[8].sum() for step in _SIDESTEPS])
+
+
+def advance(match, gap):
+    return (
+        match * (1 - band.GAP_OPEN) + gap * band.GAP_CLOSE,
+        gap * (1 - band.GAP_CLOSE) + match @ OPENING,
+    )
+
+
+def moved(state, step):
+    return state @ np.eye(16, k=-step)
+
+
+class Band:
+    def __init__(self, distance):
+        self.distance, self.match, self.gap = distance, np.zeros(16), np.zeros(16)
+        self.hits, self.matches = band.FIRST_HITS, band.FIRST_MATCHES
+
+    @property
+    def identity(self):
+        excess = (self.hits / self.matches - band.CHANCE) / (1 - band.CHANCE)
+        return np.clip(excess, band.MIN_IDENTITY, band.MAX_IDENTITY)
+
+    @property
+    def known(self):
+        return self.sources(0) < 0
+
+    def sources(self, position):
+        return position - self.distance - band.CENTRE + LANES
+
+    def blend(self, odds, same, share):
+        return self.known * ((1 - self.identity) * odds + self.identity * same / share)
+
+    def take(self, odds):
+        evidence = (self.match * odds).sum() + self.gap.sum()
+        self.match, self.gap = advance(self.match * odds / evidence, self.gap / evidence)
+        return evidence
+
+    def end_cell(self, hits, matches):
+        self.hits = self.hits * band.MEMORY + hits
+        self.matches = self.matches * band.MEMORY + matches
+        sure = LANES[self.known & (self.match > band.SURE)]
+        step = int(sure[0]) - band.CENTRE if len(sure) else 0
+        self.match, self.gap = moved(self.match, step), moved(self.gap, step) + band.LEAK
+        self.distance -= step
 
 
 def anchors(text, scores, seed):
