@@ -12,18 +12,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archive.schema import NO_PARENT
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.errors import ArchiveError
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
 from hpcfcm.restoring.shelf import Shelf, packed
 from hpcfcm.restoring.unit_work import for_each_unit
-from hpcfcm.runners.runner import Runner, own_peak_memory
+from hpcfcm.runners.runner import Runner
 
 # Original bytes that workers decode at once. They wait here at a third the size.
 _WINDOW_BYTES_A_WORKER, _MAX_WINDOW_BYTES = 1 << 26, 1 << 29
 _WORTH_HOLDING_BYTES = 1 << 22  # yet to be asked of a unit; fewer are cheaper than its decoder
-_HELD_BYTES = 1 << 30  # no more units stay open once this process has grown by so much
+_HELD_BYTES = 1 << 30  # of open decoders, beside the one at work
 
 
 class Part(NamedTuple):
@@ -83,16 +84,20 @@ class _Units:
         for part in dict.fromkeys(asked):
             self._waiting.setdefault(part.unit, []).append(part)
             self._left[part.unit] += part.size
-        self._scattered = _scattered(asked, self._left)
-        self._open: dict[int, Decoded] = {}
+        # Workers would decode a parent again for each window, so its family has one or none.
+        parents = reader.tables.units["parent"].tolist()
+        related = {own for pair in enumerate(parents) if pair[1] != NO_PARENT for own in pair}
+        self._related = related.intersection(self._waiting)
+        self._carries_related = sum(self._left[own] for own in self._related) <= _MAX_WINDOW_BYTES
+        self._open: dict[int, tuple[UnitDecoder, Decoded]] = {}
         self._latest: int | None = None
         self._damage: dict[int, ArchiveError] = {}
-        self._memory_limit = own_peak_memory() + _HELD_BYTES
 
     def decode(self, part: Part) -> Iterable[Any] | None:
         """Its chunks, or None if they were put on the shelf."""
         if self._latest in self._open and self._latest != part.unit:
-            is_full = part.unit in self._waiting and own_peak_memory() > self._memory_limit
+            held = (decoder.held_bytes for decoder, _ in self._open.values())
+            is_full = part.unit in self._waiting and sum(held) > _HELD_BYTES
             if is_full or self._left[self._latest] < _WORTH_HOLDING_BYTES:
                 self._shelve_until(self._latest, None)
         if part.unit in self._waiting:
@@ -106,7 +111,7 @@ class _Units:
     def _shelve_until(self, unit: int, wanted: Part | None) -> Iterable[Any] | None:
         """Damage is raised only when the first part that it spoils is asked for."""
         try:
-            for part, chunks in self._open[unit]:
+            for part, chunks in self._open[unit][1]:
                 self._left[unit] -= part.size
                 if part == wanted:
                     return chunks
@@ -122,7 +127,7 @@ class _Units:
         ]
         if len(tasks) == 1:
             decoder = UnitDecoder.read(tasks[0].unit, self._reader.store)
-            self._open[unit] = self._read(decoder, tasks[0].parts, self._advance)
+            self._open[unit] = decoder, self._read(decoder, tasks[0].parts, self._advance)
             return
         outcomes = for_each_unit(partial(_carry, self._read), tasks, self._runner, self._advance)
         for task, outcome in zip(tasks, outcomes, strict=True):
@@ -135,34 +140,19 @@ class _Units:
     def _window(self, first: int) -> list[int]:
         """The units to decode together with this one. One that is alone is decoded here."""
         workers = self._runner.capacity
-        if workers == 1 or not self._can_be_carried(first):
+        if first in self._related and workers > 1 and self._carries_related:
+            return [unit for unit in self._waiting if unit in self._related]
+        if workers == 1 or not self._fits_any_window(first):
             return [first]
         window, room = [], min(workers * _WINDOW_BYTES_A_WORKER, _MAX_WINDOW_BYTES)
-        for unit in filter(self._can_be_carried, self._waiting):
+        for unit in filter(self._fits_any_window, self._waiting):
             window.append(unit)
             if (room := room - self._left[unit]) <= 0:
                 break
         return window
 
-    def _can_be_carried(self, unit: int) -> bool:
-        """A species' groups are quick to decode and small to hold, and their files interleave."""
-        is_group = self._reader.tables.units["parent"][unit] >= 0
-        return self._left[unit] <= _MAX_WINDOW_BYTES and not (is_group and unit in self._scattered)
-
-
-def _scattered(asked: Sequence[Part], sizes: Counter[int]) -> set[int]:
-    """The large units between whose first and last part a good deal of others is asked for."""
-    firsts: dict[int, int] = {}
-    spans, position = {}, 0
-    for part in asked:
-        first = firsts.setdefault(part.unit, position)
-        position += part.size
-        spans[part.unit] = position - first
-    return {
-        unit
-        for unit, span in spans.items()
-        if min(sizes[unit], span - sizes[unit]) >= _WORTH_HOLDING_BYTES
-    }
+    def _fits_any_window(self, unit: int) -> bool:
+        return self._left[unit] <= _MAX_WINDOW_BYTES and unit not in self._related
 
 
 def _carry(read: Read, task: _Task, advance: Advance) -> list[tuple[Part, list[bytes]]]:
