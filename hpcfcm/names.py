@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from hpcfcm.text import encode_name
 
-_MAX_COMPONENT_BYTES, _MAX_PATH_BYTES = 255, 3800  # leaves the folder some of PATH_MAX
+MAX_COMPONENT_BYTES, _MAX_PATH_BYTES = 255, 3800  # leaves the folder some of PATH_MAX
 NAMES_SHOWN = 5
 _COMPRESSED = re.compile(r"(?<=[^/])(\.(gz|bgz|bgzf|gzip|bz2|xz|zst|zstd))+$", re.IGNORECASE)
 
@@ -50,7 +50,7 @@ def why_unwritable(name: str) -> str | None:
     components = encoded.split(b"/")
     if b"\0" in encoded or b".." in components or b"" in components or b"." in components:
         return "leads outside the folder"
-    if len(encoded) > _MAX_PATH_BYTES or max(map(len, components)) > _MAX_COMPONENT_BYTES:
+    if len(encoded) > _MAX_PATH_BYTES or max(map(len, components)) > MAX_COMPONENT_BYTES:
         return "is too long for a file"
     return None
 

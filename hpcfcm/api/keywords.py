@@ -1,5 +1,6 @@
 """The keyword options of the API: the flags of `hpcfcm run`, with underscores."""
 
+import logging
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,7 +24,15 @@ class CodecKeywords(TypedDict, total=False):
     memory: int | str
 
 
-class ArchiveKeywords(CodecKeywords, total=False):
+class InputKeywords(TypedDict, total=False):
+    root: str | os.PathLike[str] | None
+    hidden: bool
+    keep_links: bool
+    unpack: bool
+    strict: bool
+
+
+class ArchiveKeywords(CodecKeywords, InputKeywords, total=False):
     unit_size: int | str
     pack_below: int | str
     profile: int | Literal["base", "none"]
@@ -47,4 +56,4 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-REPORTER = Reporter(warn=warn)
+REPORTER = Reporter(warn=warn, note=logging.getLogger("hpcfcm").info)

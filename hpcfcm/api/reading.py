@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
 
-from hpcfcm.api.keywords import REPORTER, Inputs, as_paths
+from hpcfcm.api.keywords import REPORTER, InputKeywords, Inputs, as_paths, check_keywords
 from hpcfcm.api.record import Record
 from hpcfcm.api.view import View
 from hpcfcm.archive.summary import summarise
@@ -116,12 +116,19 @@ class Archive:
         )
         return [Path(folder, name) for name in names]
 
-    def verify(self, *, jobs: int | None = None, against: Inputs = ()) -> None:
+    def verify(
+        self, *, jobs: int | None = None, against: Inputs = (), **options: Unpack[InputKeywords]
+    ) -> None:
         """Decode and check the whole archive. Raise ArchiveError if it is damaged, or does not
         restore each input in `against` byte for byte."""
-        from hpcfcm.archiving.comparing import verify_archive
+        from hpcfcm.archiving.against import verify_archive
+        from hpcfcm.archiving.options import InputOptions
 
-        verify_archive(self._view.contents.reader, as_paths(against), LocalRunner(jobs), REPORTER)
+        check_keywords(options, InputKeywords)
+        taking = InputOptions.taken_from(dict(options))
+        verify_archive(
+            self._view.contents.reader, as_paths(against), taking, LocalRunner(jobs), REPORTER
+        )
 
     def close(self) -> None:
         self._view.close()

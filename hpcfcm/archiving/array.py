@@ -8,7 +8,7 @@ from pathlib import Path
 from hpcfcm.archiving.encode.parts import finished_part
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Job, Plan, load_plan
-from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
+from hpcfcm.archiving.scan.arguments import refuse_to_replace_inputs
 from hpcfcm.errors import HpcfcmError, UsageError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed

@@ -17,12 +17,12 @@ from hpcfcm.archiving.additions import Additions, scan_additions
 from hpcfcm.archiving.create import Created, carry_out
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.keeping import keep, relatives_of
-from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.options import InputOptions, Options
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.renaming import Names
+from hpcfcm.archiving.scan.arguments import refuse_to_replace_inputs
 from hpcfcm.archiving.scan.inputs import Input
-from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
 from hpcfcm.archiving.scan.stage import Scan
 from hpcfcm.archiving.stored_inputs import (
     first_segments,
@@ -44,6 +44,7 @@ class Change:
     renamings: Sequence[tuple[str, str]] = ()
     verify: bool = False
     keep_going: bool = False
+    taking: InputOptions = InputOptions()
 
 
 class Changed(NamedTuple):
@@ -65,7 +66,12 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
         reading_stored_inputs(),
     ):
         began, names = time.monotonic(), Names(reader)
-        options = replace(options_of(reader), verify=change.verify, keep_going=change.keep_going)
+        options = replace(
+            options_of(reader),
+            verify=change.verify,
+            keep_going=change.keep_going,
+            inputs=change.taking,
+        )
         removed = names.remove(change.to_remove(reader)) if change.to_remove else []
         renamed = names.rename(change.renamings)
         new, present, outdated = _additions(change, reader, workspace, options, runner, reporter)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.listing import refuse_to_replace_inputs
+from hpcfcm.archiving.scan.arguments import refuse_to_replace_inputs
 from hpcfcm.errors import InputError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed

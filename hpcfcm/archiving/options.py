@@ -1,5 +1,6 @@
 """Everything that shapes an archive, checked once and then passed around whole."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -25,6 +26,27 @@ _MIN_PARITY = 0.01  # less would need more rows than the code can have
 
 
 @dataclass(frozen=True)
+class InputOptions:
+    """Which files are taken, and under what names. They hold for one command, not the archive."""
+
+    root: str | None = None  # the folder that all names start from
+    hidden: bool = False
+    keep_links: bool = False
+    unpack: bool = False
+    strict: bool = False
+
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any]) -> Self:
+        """Removes its own keywords from those that the command line or the Python API got."""
+        own = {key: keywords.pop(key) for key in cls.__dataclass_fields__ if key in keywords}
+        if own.get("root") is not None:
+            own["root"] = os.fspath(own["root"])
+            if not os.path.isdir(own["root"]):
+                raise UsageError(f"{own['root']}: is not a folder, which --root takes")
+        return cls(**own)
+
+
+@dataclass(frozen=True)
 class Options:
     codec: CodecOptions = field(default_factory=CodecOptions)
     unit_size: int = _UNIT_SIZE
@@ -36,6 +58,7 @@ class Options:
     keep_going: bool = False
     group_size: int | None = None  # positions in a unit of `pan`, where `unit_size` bounds the pool
     parity: float = _PARITY  # in percent
+    inputs: InputOptions = field(default_factory=InputOptions)
 
     @classmethod
     def parse(
@@ -52,6 +75,7 @@ class Options:
         **codec_options: Any,
     ) -> Self:
         """From values as the command line and the Python API take them."""
+        inputs = InputOptions.taken_from(codec_options)
         codec = parse_codec_options(**codec_options)
         size, group_size = _parse_unit_size(unit_size, codec)
         if profile is None:
@@ -66,11 +90,15 @@ class Options:
         pack, bin_size = parse_size(pack_below, 1000), _parse_profile(profile)
         texts = (regions,) if isinstance(regions, str) else tuple(regions)
         options = cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going, group_size)
-        return options.with_parity(parity)
+        return replace(options, inputs=inputs).with_parity(parity)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         return replace(cls(**_tupled(data)), codec=CodecOptions(**_tupled(data["codec"])))
+
+    def as_json(self) -> dict[str, Any]:
+        """Without `inputs`, which have done their work once the files are scanned."""
+        return {key: value for key, value in asdict(self).items() if key != "inputs"}
 
     def check(self) -> None:
         """For options that an archive gave."""

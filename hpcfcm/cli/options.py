@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hpcfcm.cli.messages import show_progress, warn
+from hpcfcm.cli.messages import say, show_progress, warn
+from hpcfcm.cli.taking import taking_options
 from hpcfcm.errors import UsageError
 from hpcfcm.files import refuse_to_replace_input
 from hpcfcm.runners.runner import Reporter
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from hpcfcm.archive.selection import Selection
 
 PATH = click.Path(path_type=Path, readable=False)
-REPORTER = Reporter(show_progress, warn)
+REPORTER = Reporter(show_progress, warn, say)
 
 
 class _Count(click.ParamType):
@@ -86,6 +87,7 @@ _ARCHIVING = (
     inputs_argument,
     click.option("--output", "-o", type=PATH, help="The archive.  [default: the input's name.h5]"),
     manifest_option,
+    taking_options,
     click.option(
         "--codec",
         type=click.Choice(["fcm", "mix", "pan", "seed", "cp"]),
@@ -138,7 +140,7 @@ def read_archiving_options(
 ) -> tuple[list[str], Path, Any]:
     """The inputs, the archive and the Options."""
     from hpcfcm.archiving.options import Options
-    from hpcfcm.archiving.scan.listing import default_archive
+    from hpcfcm.archiving.scan.arguments import default_archive
 
     options = Options.parse(inverted_repeats=not no_inverted_repeats, **given)
     if str(output) == "-":
@@ -151,7 +153,7 @@ def read_archiving_options(
 
 
 def read_inputs(inputs: Sequence[str], manifest: Path | None) -> list[str]:
-    from hpcfcm.archiving.scan.listing import read_manifest
+    from hpcfcm.archiving.scan.arguments import read_manifest
 
     paths = [*inputs, *(read_manifest(manifest) if manifest else ())]
     if not paths:

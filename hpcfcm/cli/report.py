@@ -67,6 +67,8 @@ def report_archive(archive: Path, left_out: int) -> None:
         is_pan = any(codec.get("name") == "pan" for codec in reader.codecs)
         if _count_files(reader, "dna") > 1 and not is_pan:
             say("each genome was coded alone; if they are related, --codec pan is far smaller")
+        if 2 * _packed_companion_bytes(reader) > reader.store.size:
+            say("most of it is files that were packed already; --unpack stores what they hold")
     if left_out:
         say(left_out_note(left_out))
 
@@ -82,12 +84,21 @@ def report_run(archive: Path, created: "Created", runner: Runner, began: float) 
 
 
 def left_out_note(count: int) -> str:
-    return f"left out as hidden or an index (.fai, .gzi): {counted(count, 'file')}"
+    return f"left out as hidden or an index (.fai, .gzi): {counted(count, 'file')}, as named above"
 
 
 def fail_if_skipped(archive: Path, skipped: Sequence[str]) -> None:
     if skipped:
         raise HpcfcmError(f"{archive}: {counted(len(skipped), 'input')} left out, as named above")
+
+
+def _packed_companion_bytes(reader: "Reader") -> int:
+    from hpcfcm.archive.schema import COMPANION
+    from hpcfcm.sources.containers import is_named_as_packed
+
+    sizes, files = reader.placement.by_file("size"), (reader.files["kind"] == COMPANION).nonzero()
+    packed = [file for file in files[0].tolist() if is_named_as_packed(reader.names[file])]
+    return int(sizes[packed].sum())
 
 
 def _count_files(reader: "Reader", alphabet: str) -> int:

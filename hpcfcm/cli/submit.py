@@ -48,7 +48,7 @@ def command(
     Options after -- go to each sbatch, such as -- --partition=short --time=2:00:00.
     """
     inputs, archive, options = read_archiving_options(**given)
-    from hpcfcm.archiving.scan.listing import is_pipe, refuse_to_replace_inputs
+    from hpcfcm.archiving.scan.arguments import is_pipe, refuse_to_replace_inputs
     from hpcfcm.runners import slurm
 
     for path in inputs:
@@ -82,8 +82,8 @@ def _repeated(context: click.Context, values: Mapping[str, Any]) -> Iterator[str
         flag = max(option.opts, key=len)
         if value is True:
             yield flag
-        elif option.name == "manifest":
-            yield f"{flag}={value.absolute()}"
+        elif option.name in ("manifest", "root"):
+            yield f"{flag}={os.path.join(os.getcwd(), value)}"
         else:
             yield from (f"{flag}={item}" for item in (value if option.multiple else [value]))
     yield from (os.path.join(os.getcwd(), path) for path in values["inputs"])

@@ -46,6 +46,7 @@ class Runner(Protocol):
 class Reporter:
     progress: Steps = silent_steps
     warn: Callable[[str], None] = lambda _message: None
+    note: Callable[[str], None] = lambda _message: None  # what is worth knowing, and no fault
 
 
 def weight_of(residues: int, size: int) -> int:

@@ -1,5 +1,7 @@
 """The work folder beside an archive: its plan, spooled inputs, finished parts and claims."""
 
+import hashlib
+import os
 import secrets
 import shutil
 from contextlib import suppress
@@ -7,8 +9,19 @@ from pathlib import Path
 
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import PARTIAL_PREFIX
+from hpcfcm.names import MAX_COMPONENT_BYTES
 
 _MARKER = "hpcfcm-work-folder"  # without it, a folder of this name is someone else's
+_KEPT_NAME_BYTES = 200
+
+
+def work_folder(archive: Path) -> Path:
+    """ARCHIVE.work, with a hash for the end of a name that would be too long."""
+    name = os.fsencode(archive.name)
+    if len(name) + len(".work") > MAX_COMPONENT_BYTES:
+        start = name[:_KEPT_NAME_BYTES].decode(errors="ignore").encode()
+        name = b"%s-%s" % (start, hashlib.sha256(name).hexdigest()[:16].encode())
+    return archive.absolute().parent / f"{os.fsdecode(name)}.work"
 
 
 class Workspace:
@@ -16,7 +29,7 @@ class Workspace:
         if not archive.name:
             raise HpcfcmError(f"{archive}: is a folder; name the archive's file")
         self.archive = archive
-        self.folder = archive.absolute().with_name(f"{archive.name}.work")
+        self.folder = work_folder(archive)
         self.plan = self.folder / "plan.json"
         self.spool, self.parts = self.folder / "spool", self.folder / "parts"
         self.claims = self.folder / "claims"

@@ -1,7 +1,7 @@
 """From the entries of a tar or zip file to the folder that unpacking it would give."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from hpcfcm.errors import InputError
@@ -23,17 +23,27 @@ class Member(NamedTuple):
     mtime_ns: int
     mode: int | None  # permission bits, if the container has them
     is_folder: bool
+    is_link: bool = False  # its bytes are a symbolic link's target
+
+
+class MemberRules(NamedTuple):
+    """Each is asked about a member's name."""
+
+    is_left_out: Callable[[str], bool] = lambda _name: False  # so that its faults do not matter
+    keeps_link: Callable[[str], bool] = lambda _name: False  # or else a link is followed
 
 
 class _Link(NamedTuple):
     target: str
+    mtime_ns: int = 0
 
 
 class MemberTree:
     """Takes entries in the container's order, under names as the container spells them."""
 
-    def __init__(self, shown: str, spool: Spool) -> None:
-        self._shown, self._spool = shown, spool
+    def __init__(self, shown: str, spool: Spool, rules: MemberRules) -> None:
+        self._shown, self._spool, self._rules = shown, spool, rules
+        self._targets: dict[str, str] = {}  # of the links that have been followed
         self._entries: dict[str, Member | _Link] = {}
         self._children: dict[str, list[str]] = {_ROOT: []}  # of every folder, listed or implied
         self._digests: dict[tuple[int, int], bytes] = {}  # by offset and size in the spool
@@ -50,8 +60,13 @@ class MemberTree:
             self._make_folders(name)
             self._entries[name] = Member(name, 0, 0, _storable(mtime_ns), mode, True)
 
-    def add_symbolic_link(self, name: str, target: str) -> None:
-        self._add(self._normalised(name), _Link(target))
+    def add_symbolic_link(self, name: str, target: str, mtime_ns: int) -> None:
+        self._add(self._normalised(name), _Link(target, _storable(mtime_ns)))
+
+    def add_device(self, name: str) -> None:
+        if not self._rules.is_left_out(self._normalised(name)):
+            raise self.refusal(name, "is a device or a pipe")
+        self.add_file(name, (), 0, None)
 
     def add_hard_link(self, name: str, target: str) -> None:
         """The target is named from the top of the container, and comes earlier."""
@@ -76,13 +91,11 @@ class MemberTree:
     def members(self) -> list[Member]:
         members = []
         limit = _LINKED_MEMBERS_ALLOWANCE + _LINKED_MEMBERS_PER_ENTRY * len(self._entries)
-        links = (name for name, entry in self._entries.items() if isinstance(entry, _Link))
-        targets = {link: self._resolved(link) for link in links}
         for name, entry in self._entries.items():
             if isinstance(entry, Member):
                 members.append(entry)
                 continue
-            for member in self._through_link(name, targets):
+            for member in self._through_link(name):
                 if (limit := limit - 1) < 0:
                     raise self.refusal(name, "is a link that expands to too many files")
                 if member:
@@ -107,7 +120,7 @@ class MemberTree:
             folder = _folder_of(name)
             self._make_folders(folder)
             self._children[folder].append(name)
-        elif not self._are_equal(self._entries[name], entry):
+        elif not (self._are_equal(self._entries[name], entry) or self._rules.is_left_out(name)):
             raise self.refusal(name, "is there twice, with different contents")
         self._entries[name] = entry
 
@@ -125,10 +138,10 @@ class MemberTree:
 
     def _are_equal(self, first: Member | _Link, second: Member | _Link) -> bool:
         if isinstance(first, _Link) or isinstance(second, _Link):
-            return first == second
+            return type(first) is type(second) and first[0] == second[0]
         return self._digests[first.offset, first.size] == self._digests[second.offset, second.size]
 
-    def _through_link(self, link: str, targets: dict[str, str]) -> Iterator[Member | None]:
+    def _through_link(self, link: str) -> Iterator[Member | None]:
         """What a walk finds under a link's name; None for a step that adds no member.
 
         As in a real folder, a link back to a folder that the walk is in ends there.
@@ -136,8 +149,17 @@ class MemberTree:
         walked = {link[:at] for at, sign in enumerate(link) if sign == "/"} | {_ROOT}
         pending = [(link, link, frozenset(walked))]
         while pending:
-            name, path, inside = pending.pop()
-            real = targets.get(path, path)
+            name, real, inside = pending.pop()
+            if isinstance(found := self._entries.get(real), _Link):
+                if self._rules.is_left_out(name):
+                    yield Member(name, 0, 0, found.mtime_ns, None, False, True)
+                    continue
+                if self._rules.keeps_link(name):
+                    yield self._as_link(name, found)
+                    continue
+                if real not in self._targets:
+                    self._targets[real] = self._resolved(real)
+                real = self._targets[real]
             entry = None if real in inside else self._entries.get(real)
             yield entry._replace(name=self._normalised(name)) if isinstance(entry, Member) else None
             if real in self._children and real not in inside:
@@ -146,6 +168,13 @@ class MemberTree:
                     (f"{name}/{child.rpartition('/')[2]}", child, inside)
                     for child in reversed(self._children[real])
                 ]
+
+    def _as_link(self, name: str, link: _Link) -> Member:
+        target = os.fsencode(link.target)
+        if not 0 < len(target) < MAX_NAME_BYTES or b"\0" in target:
+            raise self.refusal(name, "is a link to nothing")
+        offset, size, _ = self._spool.append([target])
+        return Member(name, offset, size, link.mtime_ns, None, False, True)
 
     def _resolved(self, link: str) -> str:
         """The file or folder at the end of a link, found a step at a time as the system does."""

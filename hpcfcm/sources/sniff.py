@@ -13,6 +13,7 @@ _MAX_TITLE_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 15
 _GLANCE_BYTES = 1 << 9
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _UNTELLING = b"Xx*-.0123456789"
 _BLANK = rb"[^!-~\r\n]"
 _FIRST_HEADER = re.compile(rb"(?:\A|[\r\n])" + _BLANK + rb"*+>")
@@ -79,6 +80,8 @@ def check_magic(head: bytes, shown: str) -> None:
         for verdict, (pattern, converter) in _OTHER_FORMATS.items():
             if re.match(pattern, start):
                 raise InputError(f"{shown}: {verdict}, not FASTA; convert it with `{converter}`")
+    if head.startswith(_HDF5_MAGIC):
+        raise InputError(f"{shown}: is HDF5, not FASTA; `hpcfcm repack` takes archives as inputs")
     for verdict, pattern in _OTHER_PACKINGS.items():
         if re.match(pattern, head):
             raise InputError(f"{shown}: {verdict}, not FASTA; unpack it and give what it holds")

@@ -19,22 +19,38 @@ COPY_BYTES = 1 << 20
 WAY_ROUND = "if you trust it, unpack it and give the folder"
 
 
+class Allowance:
+    """What a packed file may still expand to."""
+
+    def __init__(self, shown: str, size: int, compression: str | None, share: int | None) -> None:
+        """One that lies in another gets a `share` of that one's, or limits would multiply."""
+        self._expansion = MAX_EXPANSION
+        if compression not in (None, "gzip"):
+            self._expansion = MAX_EXPANSION_WITH_LONG_MEMORY
+        self._shown, self.compression, self._is_share = shown, compression, share is not None
+        self.left = ALLOWANCE_BYTES + self._expansion * size if share is None else share
+
+    def spend(self, size: int) -> None:
+        self.left -= size
+        if self.left < 0:
+            limit = f"{ALLOWANCE_BYTES >> 30} GiB plus {self._expansion:,} times its size"
+            if self._is_share:
+                limit = "its share of what the file around it may"
+            raise InputError(f"{self._shown}: expands to more than {limit}; {WAY_ROUND}")
+
+    def spent_on(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self.spend(len(chunk))
+            yield chunk
+
+
 class Spool:
-    def __init__(self, file: BinaryIO, shown: str, container_bytes: int, expansion: int) -> None:
-        self._file, self._shown, self._expansion = file, shown, expansion
-        self._bytes_left = ALLOWANCE_BYTES + expansion * container_bytes
+    def __init__(self, file: BinaryIO, shown: str, allowance: Allowance) -> None:
+        self._file, self._shown = file, shown
+        self.count_bytes = allowance.spend  # for all that it expands to, spooled or not
         self._members_left = MAX_MEMBERS
         self._start = self._end = file.seek(0, os.SEEK_END)
         self._free_bytes = _free_bytes(file)
-
-    def count_bytes(self, size: int) -> None:
-        """For whatever the container expands to, whether or not it is spooled."""
-        self._bytes_left -= size
-        if self._bytes_left < 0:
-            raise InputError(
-                f"{self._shown}: expands to more than {ALLOWANCE_BYTES >> 30} GiB plus "
-                f"{self._expansion:,} times its size; {WAY_ROUND}"
-            )
 
     def count_member(self) -> None:
         self._members_left -= 1

@@ -59,7 +59,7 @@ class TarReader:
         elif kind == _HARD_LINK:
             tree.add_hard_link(name, header.link)
         elif kind == _SYMBOLIC_LINK:
-            tree.add_symbolic_link(name, header.link)
+            tree.add_symbolic_link(name, header.link, header.mtime_ns)
         elif kind == _FOLDER_WITH_LISTING:
             tree.add_folder(name, header.mtime_ns, header.mode)
             self._skip(header.stored_bytes)
@@ -67,7 +67,7 @@ class TarReader:
             self._spool.count_member()
             self._skip(header.stored_bytes)
         elif kind in _DEVICES:
-            raise tree.refusal(name, "is a device or a pipe")
+            tree.add_device(name)
         else:
             raise tree.refusal(name, f"is of the unknown type {kind.decode('latin-1')!r}")
 

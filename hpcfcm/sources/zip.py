@@ -136,11 +136,11 @@ class ZipReader:
         elif kind == stat.S_IFLNK:
             if entry.file_size > MAX_NAME_BYTES:
                 raise tree.refusal(name, "is a link to nothing")
-            tree.add_symbolic_link(name, os.fsdecode(b"".join(chunks)))
+            tree.add_symbolic_link(name, os.fsdecode(b"".join(chunks)), _mtime_ns(entry))
         elif kind not in _DEVICES or entry.file_size:  # zip notes a pipe that it read from
             tree.add_file(name, chunks, _mtime_ns(entry), mode)
         else:
-            raise tree.refusal(name, "is a device or a pipe")
+            tree.add_device(name)
 
     def _read_name(self, entry: zipfile.ZipInfo) -> str:
         magic, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(self._raw.read(_LOCAL_HEADER.size))

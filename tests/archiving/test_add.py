@@ -85,10 +85,10 @@ def test_a_known_name_is_refused_unless_its_bytes_are_the_same(cli, archive, lat
     before = archive.read_bytes()
     assert "added 0 files; 3 files with the same bytes" in cli("add", archive, "first").stderr
     write(later / "s0_01.fa", FIRST["s0_02.fa"]), write(later / "s0_02.fa" / "x.fa", b">x\nA\n")
-    said = cli("add", archive, later, status=1).stderr
+    said = cli("add", archive, later, "--root", later, status=1).stderr
     assert "other bytes under the name s0_01.fa" in said and "both a file and a folder" in said
     assert archive.read_bytes() == before and not os.path.exists(f"{archive}.work")
-    cli("add", archive, later, "--keep-going", status=1)
+    cli("add", archive, later, "--root", later, "--keep-going", status=1)
     assert restored(archive, tmp_path / "out") == FILES
     assert "also an input" in cli("add", archive, archive, status=1).stderr
 

@@ -254,6 +254,7 @@ def test_gzip_in_threads_gives_the_whole_text_or_a_refusal(tmp_path, monkeypatch
         "zero-filled": cut + bytes(5000),
         "followed": whole + b"x",
     }
+    monkeypatch.setattr(scanning, "_QUICK_COMPRESSIONS", ())
     calls, unpack = [], scanning.unpack_in_threads
     monkeypatch.setattr(
         scanning, "unpack_in_threads", lambda *given: calls.append(1) or unpack(*given)

@@ -12,9 +12,8 @@ import pytest
 
 from hpcfcm.errors import InputError
 from hpcfcm.sources import spooling
-from hpcfcm.sources.containers import container_kind
 from support.compressed import BGZF_END, STREAMS
-from support.containers import entry, link, tar_of, unpacked, zip_entry, zip_of
+from support.containers import entry, kind_of, link, tar_of, unpacked, zip_entry, zip_of
 from support.genomes import fasta, letters, write
 
 A, B = fasta({"a": letters(2000, 1)}), fasta({"b": letters(900, 2)})
@@ -27,21 +26,21 @@ MTIME = 1_600_000_001
 def test_compressed_tar(tmp_path, kind):
     data = STREAMS[kind](tar_of(*FILES.items())) + (BGZF_END if kind == "BGZF" else b"")
     assert unpacked(tmp_path, data)[0] == FILES
-    assert container_kind(tmp_path / "box", "box") == "tar"
+    assert kind_of(tmp_path / "box") == "tar"
 
 
 @pytest.mark.parametrize("method", ["STORED", "DEFLATED", "BZIP2", "LZMA"])
 def test_zip_methods(tmp_path, method):
     data = zip_of(*FILES.items(), method=getattr(zipfile, f"ZIP_{method}"))
     assert unpacked(tmp_path, data)[0] == FILES
-    assert container_kind(tmp_path / "box", "box") == "zip"
+    assert kind_of(tmp_path / "box") == "zip"
 
 
 @pytest.mark.parametrize(
     "data", [b"", A, STREAMS["gzip"](A), STREAMS["xz"](A)[:40], bytes(2000), b"ustar" * 200]
 )
 def test_other_files_are_no_containers(tmp_path, data):
-    assert container_kind(write(tmp_path / "a.tar", data), "a.tar") is None
+    assert kind_of(write(tmp_path / "a.tar", data)) is None
 
 
 @pytest.mark.parametrize(
@@ -77,7 +76,7 @@ def test_what_the_usual_tools_write(tmp_path, command):
     files, members = unpacked(tmp_path, data)
     paths = [folder / at / n for at, _, names in os.walk(folder, followlinks=True) for n in names]
     assert files == {str(path.relative_to(folder)): path.read_bytes() for path in paths}
-    assert members["a.fa"][3:] == (MTIME * 10**9, 0o640, False)
+    assert members["a.fa"][3:6] == (MTIME * 10**9, 0o640, False)
     assert members["nothing"][2:] == (0, MTIME * 10**9, 0o750, True)
 
 
@@ -174,7 +173,7 @@ def test_refusals(tmp_path, monkeypatch, form):
     with pytest.raises(InputError, match=f"^box: .*{cause}") as refusal:
         unpacked(tmp_path, make())
     assert "\n" not in str(refusal.value)
-    assert container_kind(tmp_path / "box", "box")
+    assert kind_of(tmp_path / "box")
 
 
 def test_limits_on_room_and_members(tmp_path, monkeypatch):

@@ -150,7 +150,7 @@ def test_folders_and_equal_names_are_kept_apart(tmp_path):
     with hpcfcm.open(hpcfcm.create(inputs, tmp_path / "y" / "a.h5")) as archive:
         paths = archive.extract(tmp_path / "out")
     restored = {str(path.relative_to(tmp_path / "out")): path.read_bytes() for path in paths}
-    assert restored == {"x/g.fa": A, "deep/h.fa": CLEAN, "y/g.fa": B, "y/g-2.fa": A + B}
+    assert restored == {"x/g.fa": A, "y/deep/h.fa": CLEAN, "y/g.fa": B, "y/g-2.fa": A + B}
 
 
 def test_standard_input_and_pipes(tmp_path):

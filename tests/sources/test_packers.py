@@ -11,9 +11,8 @@ import zlib
 import pytest
 
 from hpcfcm.errors import InputError
-from hpcfcm.sources.containers import container_kind
 from support.compressed import STREAMS
-from support.containers import tar_of, unpacked, zip_entry, zip_of
+from support.containers import kind_of, tar_of, unpacked, zip_entry, zip_of
 from support.genomes import fasta, letters, write
 
 A, B = fasta({"a": letters(2000, 1)}), fasta({"b": letters(900, 2)})
@@ -59,7 +58,7 @@ def made_by(command, tmp_path):
 def test_it_is_read_whole_and_refused_if_cut(tmp_path, command):
     data = made_by(command, tmp_path)
     assert unpacked(tmp_path, data)[0] == FILES
-    assert container_kind(tmp_path / "box", "box")
+    assert kind_of(tmp_path / "box")
     cut = data[: len(data.rstrip(b"\0")) // 2]
     for damaged in (cut, cut.ljust(len(data), b"\0")):
         with pytest.raises(InputError):

@@ -4,7 +4,8 @@ import io
 import tarfile
 import zipfile
 
-from hpcfcm.sources.containers import unpack
+from hpcfcm.sources.containers import allowance_of, container_kind, unpack
+from hpcfcm.sources.members import MemberRules
 from support.genomes import write
 
 
@@ -43,11 +44,16 @@ def zip_entry(name, mode=0, system=3):
     return info
 
 
+def kind_of(path):
+    with path.open("rb") as raw:
+        return container_kind(raw, path.name)
+
+
 def unpacked(folder, data):
     """Return the files' bytes and all members, both by name."""
-    path, spool, steps = write(folder / "box", data), io.BytesIO(b"earlier"), []
-    members = unpack(path, "box", spool, steps.append)
-    assert sum(steps) <= len(data)
+    spool = io.BytesIO(b"earlier")
+    with write(folder / "box", data).open("rb") as raw:
+        members = unpack(raw, "box", spool, allowance_of(raw, "box"), MemberRules())
     spooled = spool.getvalue()
     assert spooled.startswith(b"earlier") and len({m.name for m in members}) == len(members)
     files = {m.name: spooled[m.offset : m.offset + m.size] for m in members if not m.is_folder}

@@ -18,10 +18,11 @@ from hpcfcm.archiving.encode.parts import PartFacts, PartWriter, finished_part
 from hpcfcm.archiving.encode.tracks import TrackPacker
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.plan import Job
+from hpcfcm.archiving.scan.originals import first_changed
 from hpcfcm.arrays import Array, edges_of
 from hpcfcm.codecs import companions, registry
 from hpcfcm.codecs.units import Size
-from hpcfcm.errors import ArchiveError, HpcfcmError, InputError
+from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.fasta.records import record_names
 from hpcfcm.files import new_file
 from hpcfcm.progress import Advance
@@ -82,14 +83,9 @@ def _run_job(
 
 
 def _check_originals(job: Job) -> None:
-    numbers = job.segments["file"].tolist()
-    for original, number in {
-        f.original: n for f, n in zip(job.files, numbers, strict=True)
-    }.items():
-        try:
-            original.check_unchanged()
-        except InputError as error:
-            raise Unreadable(number, error) from None
+    files = dict(zip(job.segments["file"].tolist(), job.files, strict=True))
+    if (number := first_changed(files, job.segments)) is not None:
+        raise Unreadable(number, files[number].original.changed())
 
 
 def _write_part(

@@ -1,7 +1,6 @@
 """Making the archive of finished parts. One process lays it out, and all copy the bytes in."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import UTC, datetime
 
 from hpcfcm.archive import schema
@@ -74,7 +73,7 @@ def _manifest(plan: Plan, gathered: Gathered, models: list[str]) -> dict[str, ob
     return {
         "software": f"hpcfcm {VERSION}",
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "options": asdict(plan.options),
+        "options": plan.options.as_json(),
         "unit_seconds": [unit.seconds for unit in gathered.units],
         "bin": plan.options.profile_bin,
         "models": models,

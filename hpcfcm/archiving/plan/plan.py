@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -17,6 +17,7 @@ from hpcfcm.archive.tables import Derived, renumbered
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.inputs import Input
+from hpcfcm.archiving.scan.originals import first_changed
 from hpcfcm.archiving.scan.segments import PLANNED, frame_digests, frame_edges, stored_columns
 from hpcfcm.arrays import Array
 from hpcfcm.errors import HpcfcmError
@@ -130,13 +131,13 @@ class Plan:
         return [file for file, own in others if any(source in files for source in own.sources)]
 
     def check_unchanged(self) -> None:
-        for original in dict.fromkeys(file.original for file in self.files):
-            original.check_unchanged()
+        if (number := first_changed(dict(enumerate(self.files)), self.segments)) is not None:
+            raise self.files[number].original.changed()
 
     def save(self, workspace: Workspace) -> None:
         saved = vars(self) | {
             "version": VERSION,
-            "options": asdict(self.options),
+            "options": self.options.as_json(),
             "files": [file.as_json() for file in self.files],
             "signatures": [(unit, data.hex()) for unit, data in self.signatures.items()],
             "parents": list(self.parents.items()),

@@ -19,7 +19,7 @@ def stamp_of(status: os.stat_result) -> tuple[int, ...]:
 
 
 class Original(NamedTuple):
-    """The file that the user has. Its stamp changes with any write, even if the time is reset."""
+    """The file that the user has. Its stamp changes with any write, but with a chmod too."""
 
     path: str
     stamp: tuple[int, ...] = ()  # none for a pipe
@@ -28,13 +28,16 @@ class Original(NamedTuple):
     def changed(self) -> InputError:
         return InputError(f"{self.path}: changed after it was planned; run or plan again")
 
-    def check_unchanged(self) -> None:
+    def stamp_now(self) -> tuple[int, ...]:
         """An input that is gone has not changed: its spooled copy or its parts still serve."""
         try:
-            is_changed = self.stamp and stamp_of(os.stat(self.path)) != self.stamp
+            return stamp_of(os.stat(self.path)) if self.stamp else ()
         except OSError:
-            return
-        if is_changed:
+            return self.stamp
+
+    def check_not_being_written(self) -> None:
+        """By its size and time. Until it has been read there are no bytes to compare with."""
+        if self.stamp_now()[:2] != self.stamp[:2]:
             raise self.changed()
 
 

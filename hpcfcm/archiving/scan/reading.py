@@ -11,7 +11,9 @@ from typing import BinaryIO, NamedTuple
 
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.blocks import BLOCK_BYTES, Blocks, BlockScanner, block_numbers
+from hpcfcm.archiving.scan.checksums import failed_checksums
 from hpcfcm.archiving.scan.inputs import Input
+from hpcfcm.archiving.scan.originals import with_digest
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import HpcfcmError, InputError, UsageError, explain
 from hpcfcm.machine import available_cpus
@@ -20,7 +22,10 @@ from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Reporter, Runner, Work
 from hpcfcm.sources import sniff
 from hpcfcm.sources.bgzf import Span, bgzf_spans, unpack_span
-from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter, Unpacked
+from hpcfcm.sources.compression import decompressed
+from hpcfcm.sources.containers import allowance_of
+from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter, Readable, Unpacked
+from hpcfcm.sources.hashing import XXH3, Hashes
 from hpcfcm.sources.parallel_gzip import Unproven, unpack_in_threads
 from hpcfcm.sources.source import Form, examined, transcode
 
@@ -67,7 +72,7 @@ def read_inputs(
     parts = [blocks for _, blocks, _ in done]
     spans = {number: spans for _, _, own in done for number, spans in own.items()}
     with reporter.progress("unpacking", sum(inputs[n].raw.size for n in spans)) as advance:
-        _unpack_spans(inputs, outcomes, spans, spool, options, runner, advance)
+        _unpack_spans(outcomes, spans, spool, options, runner, advance)
     large = {n: file for n, file in _files(outcomes).items() if n in spans or _is_large(file)}
     with reporter.progress("scanning", sum(file.size for file in large.values())) as advance:
         for number, result in _scan_large(large, options, runner, advance):
@@ -103,22 +108,44 @@ def _batches(inputs: Sequence[Input]) -> Iterator[_Batch]:
     yield _Batch(first, inputs[first:])
 
 
+class _HashingReader(ExtentReader):
+    """Shows `hashes` what the scanner reads, so that a plain file is read only once."""
+
+    hashes: Hashes
+
+    def fill(self, buffer: memoryview, extents: Sequence[Readable], start: int) -> bool:
+        if is_filled := super().fill(buffer, extents, start):
+            self.hashes.see_extents(extents, start, buffer)
+        return is_filled
+
+
+def _hashes_for(file: Input) -> Hashes:
+    methods = {checksum.method for checksum in file.checksums}
+    if without_compression_suffix(file.name) != file.name and not file.original.xxh3:
+        methods.add(XXH3)
+    return Hashes(file.raw, methods)
+
+
 def _read_batch(
     options: Options, spool: Path, batch: _Batch, advance: Advance
 ) -> tuple[list[_Outcome], Blocks, _Spans]:
     outcomes: list[_Outcome] = []
     spans: _Spans = {}
     unreported = 0
-    with ExtentWriter(spool / str(batch.first)) as writer, ExtentReader() as reader:
+    with ExtentWriter(spool / str(batch.first)) as writer, _HashingReader() as reader:
         scanner = BlockScanner(reader, options.group_size)
         for number, given in enumerate(batch.inputs, batch.first):
             try:
-                file, own_spans = _open(given, options, writer, advance, reader)
+                reader.hashes = hashes = _hashes_for(given)
+                file, own_spans = _open(given, hashes, options, writer, advance, reader)
                 if own_spans:
                     spans[number] = own_spans
                 elif not _is_large(file):
                     scanner.scan(number, file, block_numbers(file), ignore_progress)
-                file.original.check_unchanged()
+                file = file._replace(checksums=failed_checksums(file, hashes))
+                if list(file.extents) != [file.raw]:
+                    file = with_digest(file, hashes)
+                file.original.check_not_being_written()
                 outcomes.append(file)
             except (InputError, UsageError, OSError) as error:
                 outcomes.append(_refusal(error, given))
@@ -140,6 +167,7 @@ def _refusal(error: HpcfcmError | OSError, file: Input) -> HpcfcmError:
 
 def _open(
     file: Input,
+    hashes: Hashes,
     options: Options,
     writer: ExtentWriter,
     advance: Advance,
@@ -149,7 +177,7 @@ def _open(
 
     Without the `reader` that is to scan it, a compressed file always goes to the spool.
     """
-    with file.raw.open() as raw, _examined(raw, file) as (form, chunks):
+    with hashes.open() as raw, _examined(raw, file) as (form, chunks):
         if form.is_sequence:
             kept = file.form.alphabet if file.is_fixed else None
             form = form._replace(alphabet=kept or options.alphabet_for(form.alphabet, file.shown))
@@ -189,8 +217,14 @@ def _is_read_seldom(data: bytes, options: Options) -> bool:
 def _examined(raw: BinaryIO, file: Input) -> Iterator[tuple[Form, Iterator[bytes]]]:
     if not file.is_fixed:
         found_as = file.name.rpartition("/")[2] if file.was_found else None
-        with examined(raw, file.shown, found_as) as found:
-            yield found
+        with examined(raw, file.shown, found_as) as (form, chunks):
+            if form.is_sequence or form.compression or not file.unpack:
+                yield form, chunks
+                return
+        allowance = allowance_of(raw, file.shown, file.share)
+        with decompressed(raw, file.shown) as stream:
+            chunks = allowance.spent_on(iter(partial(stream.read, sniff.HEAD_BYTES), b""))
+            yield Form(compression=allowance.compression), chunks
         return
     chunks = iter(partial(raw.read, sniff.HEAD_BYTES), b"")
     if file.form.encoding:
@@ -201,7 +235,12 @@ def _examined(raw: BinaryIO, file: Input) -> Iterator[tuple[Form, Iterator[bytes
 
 def _is_large_gzip(file: Input) -> bool:
     path, size = file.raw.path, file.raw.size
-    return file.form.is_gzip and size >= 2 * SPAN_BYTES and size == os.path.getsize(path)
+    return (
+        file.form.is_gzip
+        and file.form.is_sequence
+        and size >= 2 * SPAN_BYTES
+        and size == os.path.getsize(path)
+    )
 
 
 def _spool(file: Input, chunks: Iterator[bytes], writer: ExtentWriter, advance: Advance) -> Extent:
@@ -222,7 +261,6 @@ def _responsive(chunks: Iterator[bytes], advance: Advance) -> Iterator[bytes]:
 
 
 def _unpack_spans(
-    inputs: Sequence[Input],
     outcomes: list[_Outcome],
     spans: _Spans,
     spool: Path,
@@ -244,7 +282,7 @@ def _unpack_spans(
         if len(extents) < len(spans[number]):  # a wrong guess, or else reading it whole says why
             try:
                 with ExtentWriter(spool / f"{number}-whole") as writer:
-                    whole, _ = _open(inputs[number], options, writer, advance, None)
+                    whole, _ = _open(file, Hashes(file.raw, ()), options, writer, advance, None)
                 outcomes[number] = whole
             except (InputError, OSError) as error:
                 outcomes[number] = _refusal(error, file)
@@ -287,7 +325,7 @@ def _scan_range(options: Options, task: _Range, advance: Advance) -> Blocks | Hp
         scanner = BlockScanner(reader, options.group_size)
         try:
             scanner.scan(*task, advance)
-            task.file.original.check_unchanged()
+            task.file.original.check_not_being_written()
         except (InputError, OSError) as error:
             return _refusal(error, task.file)
     return scanner.finish()

@@ -1,16 +1,20 @@
 """The scan stage: list what the user gave, read each file once, and name it."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.blocks import Blocks
+from hpcfcm.archiving.scan.checksums import checked, mismatch, with_checksums
 from hpcfcm.archiving.scan.inputs import NO_ATTRIBUTES, Folder, Input
+from hpcfcm.archiving.scan.left_out import report_left_out, warn_unless_strict
 from hpcfcm.archiving.scan.listing import list_inputs
-from hpcfcm.archiving.scan.naming import name_inputs
+from hpcfcm.archiving.scan.naming import Naming, name_inputs
+from hpcfcm.archiving.scan.originals import with_digest
 from hpcfcm.archiving.scan.reading import read_inputs
+from hpcfcm.archiving.scan.stored_names import NO_NAMES, StoredNames
 from hpcfcm.errors import HpcfcmError, InputError, UsageError
 from hpcfcm.names import why_unwritable, without_compression_suffix
 from hpcfcm.runners.runner import Reporter, Runner
@@ -45,23 +49,63 @@ def scan_inputs(
     given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
 ) -> Scan:
     """Names every bad input at once, before any coding."""
-    spool = workspace.new_spool()
-    listing = list_inputs(given, workspace.archive, spool, reporter.progress)
+    scan, refusals = list_and_read(given, workspace, NO_NAMES, options, runner, reporter)
+    naming = name_inputs(scan.files, scan.folders, options.inputs)
+    return accept(scan, naming, refusals, options, reporter)
+
+
+def list_and_read(
+    given: Sequence[str],
+    workspace: Workspace,
+    stored: StoredNames,
+    options: Options,
+    runner: Runner,
+    reporter: Reporter,
+) -> tuple[Scan, list[HpcfcmError]]:
+    """The files that could be read, which are yet to be named, and why the others could not."""
+    spool, strict = workspace.new_spool(), options.inputs.strict
+    listing = list_inputs(
+        given, workspace.archive, spool, options.inputs, stored, reporter.progress
+    )
     inputs, refusals = listing.inputs, listing.refusals
     if options.regions and len(inputs) + len(refusals) > 1:
         raise UsageError("--regions takes one input file")
+    refusals += report_left_out(listing.left_out, reporter, strict=strict)
+    listed = with_checksums([*inputs, *listing.containers], listing.warnings)
+    inputs, containers = listed[: len(inputs)], listed[len(inputs) :]
+    for warning in listing.warnings:
+        reporter.warn(warning)
     if options.regions and inputs:
         inputs = [_copy_regions(inputs[0], spool, options, reporter)]
     files, blocks, unread = read_inputs(inputs, spool, options, runner, reporter)
-    files = name_inputs(files, listing.folders, reporter.warn)
-    scan = Scan(files, blocks, listing.folders, [], listing.left_out)
-    problems = {n: why for n, file in enumerate(files) if (why := why_unwritable(file.name))}
-    refusals += unread
-    refusals += [InputError(f"{files[n].shown}: its name {why}") for n, why in problems.items()]
-    if problems:
-        scan = scan.only([n for n in range(len(files)) if n not in problems])
-    settle(refusals, len(scan.files), options, reporter)
-    return scan._replace(skipped=list(map(str, refusals)))
+    scan = Scan(files, blocks, listing.folders, [], sum(own.files for own in listing.left_out))
+    failed = [file for file in (*map(checked, containers), *files) if file.checksums]
+    refusals += unread + warn_unless_strict(map(mismatch, failed), reporter, strict=strict)
+    if failed and strict:
+        scan = scan.only([number for number, file in enumerate(files) if not file.checksums])
+    return scan, refusals
+
+
+def accept(
+    scan: Scan,
+    naming: Naming,
+    refusals: Sequence[HpcfcmError],
+    options: Options,
+    reporter: Reporter,
+    problems: Mapping[int, str] = {},
+) -> Scan:
+    """Give the files their names, and drop those that are held already or have a problem."""
+    problems = dict(problems)
+    for number, file in enumerate(naming.files):
+        if why := why_unwritable(file.name):
+            problems[number] = f"its name {why}"
+    refusals = [*refusals, *(InputError(f"{scan.files[n].shown}: {problems[n]}") for n in problems)]
+    settle(refusals, len(naming.files) - len(problems), options, reporter)
+    for file in (naming.files[number] for number in naming.numbered if number not in problems):
+        reporter.warn(f"{file.shown} is stored as {file.name}, since its name is taken")
+    scan = scan._replace(files=naming.files, folders=naming.folders, skipped=[*map(str, refusals)])
+    dropped = problems.keys() | naming.held.keys()
+    return scan.only([n for n in range(len(scan.files)) if n not in dropped]) if dropped else scan
 
 
 def scan_fixed(
@@ -90,11 +134,11 @@ def settle(
 def _copy_regions(source: Input, spool: Path, options: Options, reporter: Reporter) -> Input:
     from hpcfcm.fasta.records import write_record
     from hpcfcm.sources.fetch import open_fasta
-    from hpcfcm.sources.window import open_window
 
+    source = with_digest(source)
     whole, copy = Path(source.raw.path), spool / "regions"
     if source.raw.size != whole.stat().st_size:  # a member among others
-        with open_window(*source.raw) as member, (whole := spool / "member").open("wb") as out:
+        with source.raw.open() as member, (whole := spool / "member").open("wb") as out:
             shutil.copyfileobj(member, out)
     with open_fasta(whole, spool, source.shown) as fasta, copy.open("wb") as out:
         for region in fasta.catalogue.resolve_all(options.regions, reporter.warn):
@@ -105,4 +149,5 @@ def _copy_regions(source: Input, spool: Path, options: Options, reporter: Report
         raw=Extent(str(copy), 0, copy.stat().st_size),
         attributes=NO_ATTRIBUTES,
         was_found=False,
+        checksums=(),
     )
