@@ -1,0 +1,1 @@
+"""Running scripts. What this package does is fixed by docs/format-scripts.md."""
