@@ -1,27 +1,29 @@
-"""The command line: argument parsing and printing only."""
+"""The command line: argument parsing and printing only.
+
+This module imports little at its top, so that Ctrl-C is ours before anything slow is loaded.
+"""
 
 import gc
 import os
 import signal
 import sys
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
-import click
-
-from hpcfcm.cli.group import group
-from hpcfcm.cli.messages import say, warn
 from hpcfcm.errors import HpcfcmError, UsageError, explain
-from hpcfcm.runners import launcher
 from hpcfcm.signals import STOPPING
 
-_PARALLEL_COMMANDS = {"run", "add", "remove", "rename", "repack", "extract", "verify"}
+_PARALLEL_COMMANDS = {"run", "add", "remove", "rename", "repack", "extract", "verify", "repair"}
 # Scripts may run these once on each rank, so ranks join only for work on the whole archive.
 _PARALLEL_ARGUMENTS = {"list": ("--checksum",), "get": ("*", "--keep-going")}
 _RESUMABLE_COMMANDS = {"run", "add", "remove", "repack", "task", "gather"}
 _STDIN = {"-", "/dev/stdin"}
 _FAILURE, _USAGE = 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the usual 700, collecting is a sixth of start-up
+
+_RESEND_SECONDS = 0.01
+
+_signals: list[int] = []  # those that have come
 
 
 class _Stopped(KeyboardInterrupt):
@@ -32,28 +34,43 @@ def main() -> NoReturn:
     # Nothing here uses BLAS, and 64 ranks with 64 idle threads each hit process limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    for number in STOPPING:
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
     arguments = sys.argv[1:]
+    caught = [number for number in STOPPING if signal.getsignal(number) != signal.SIG_IGN]
+    try:
+        sys.unraisablehook = _resend_if_stopped
+        for number in caught:
+            signal.signal(number, _stop)
+        status = _run_on_ranks(arguments)
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)
+    except BrokenPipeError:
+        _die_of(signal.SIGPIPE)
+    except BaseException as error:
+        # A library that is stopped while it loads may raise anything.
+        if not (_signals or isinstance(error, KeyboardInterrupt)):
+            raise
+        _say_stopped(arguments)
+        _die_of(_signals[0] if _signals else signal.SIGINT)
+    gc.freeze()  # collecting numba's objects would add a tenth of a second to every command
+    sys.exit(status)
+
+
+def _run_on_ranks(arguments: list[str]) -> int:
+    from hpcfcm.cli.messages import warn
+    from hpcfcm.runners import launcher
+
     parallel = _is_parallel(arguments)
     try:
         with launcher.join_ranks(parallel, warn) as leading:
-            if leading and parallel and _STDIN.intersection(arguments):
-                _warn_of_choking()
-            status = _run(arguments) if leading else 0
+            reads_input = leading and parallel and _STDIN.intersection(arguments)
+            if reads_input and launcher.launcher_chokes_on_input():
+                warn(
+                    "MPICH's mpirun may end the job over a large standard input; "
+                    "give a file or a named pipe instead of `-`"
+                )
+            return _run(arguments) if leading else 0
     except HpcfcmError as error:
-        status = _fail(str(error), _FAILURE)
-    except KeyboardInterrupt as stop:
-        number = stop.args[0] if stop.args else signal.SIGINT
-        resumable = _RESUMABLE_COMMANDS.intersection(arguments[:1])
-        if not parallel or launcher.is_first_rank():
-            say(f"hpcfcm: stopped{'; the same command resumes' if resumable else ''}")
-        _die_of(number)
-    except BrokenPipeError:
-        _die_of(signal.SIGPIPE)
-    gc.freeze()  # collecting numba's objects would add a tenth of a second to every command
-    sys.exit(status)
+        return _fail(str(error), _FAILURE)
 
 
 def _is_parallel(arguments: list[str]) -> bool:
@@ -63,6 +80,10 @@ def _is_parallel(arguments: list[str]) -> bool:
 
 
 def _run(arguments: list[str]) -> int:
+    import click
+
+    from hpcfcm.cli.group import group
+
     try:
         with group.make_context("hpcfcm", arguments or ["--help"]) as context:
             group.invoke(context)
@@ -81,15 +102,9 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
-def _warn_of_choking() -> None:
-    if launcher.launcher_chokes_on_input():
-        warn(
-            "MPICH's mpirun may end the job over a large standard input; "
-            "give a file or a named pipe instead of `-`"
-        )
-
-
 def _fail(problem: str, status: int) -> int:
+    from hpcfcm.cli.messages import say
+
     try:
         sys.stdout.flush()
     except OSError:
@@ -100,7 +115,26 @@ def _fail(problem: str, status: int) -> int:
 
 def _stop(number: int, _frame: FrameType | None) -> NoReturn:
     signal.signal(number, signal.SIG_DFL)
+    _signals.append(number)
     raise _Stopped(number)
+
+
+def _resend_if_stopped(event: Any) -> None:
+    """Python prints, and then drops, what is raised in a finaliser or a callback from C."""
+    if isinstance(event.exc_value, _Stopped):
+        signal.signal(signal.SIGALRM, lambda *_: _stop(_signals[-1], None))
+        signal.setitimer(signal.ITIMER_REAL, _RESEND_SECONDS)
+    else:
+        sys.__unraisablehook__(event)
+
+
+def _say_stopped(arguments: list[str]) -> None:
+    from hpcfcm.runners.launcher import is_first_rank
+
+    resumable = _RESUMABLE_COMMANDS.intersection(arguments[:1])
+    if not _is_parallel(arguments) or is_first_rank():
+        note = "; the same command resumes" if resumable else ""
+        print(f"hpcfcm: stopped{note}", file=sys.stderr, flush=True)
 
 
 def _die_of(number: int) -> NoReturn:

@@ -77,6 +77,33 @@ def test_a_signal_while_encoding(source, archive, expected, way, number):
         assert (run.returncode, run.stderr.read()) == (-number, said)
 
 
+STOPPED_LOADING = """
+import os, signal, sys, time
+def stop():
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(60)
+class Dropped:
+    __del__ = lambda _: stop()
+class Finder:
+    def find_spec(name, *_):
+        if name == "click":
+            try:
+                stop() if way != "dropped" else (Dropped(), None)[1] or time.sleep(60)
+            except KeyboardInterrupt as error:
+                raise ImportError if way == "replaced" else error
+way = sys.argv.pop(1)
+sys.meta_path.insert(0, Finder)
+from hpcfcm.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize("way", ["raised", "replaced", "dropped"])
+def test_ctrl_c_while_it_loads_is_quiet(way):
+    run = start("--version", command=[sys.executable, "-c", STOPPED_LOADING, way])
+    assert (run.wait(TIMEOUT), run.stderr.read()) == (-signal.SIGINT, "hpcfcm: stopped\n")
+
+
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 @pytest.mark.parametrize(
     "step",
