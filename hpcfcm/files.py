@@ -72,6 +72,12 @@ def release_pages(descriptor: int) -> None:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def drop_cache(descriptor: int) -> None:
+    """So that the next read shows what the disk holds, and not this host's own copy."""
+    os.fsync(descriptor)
+    release_pages(descriptor)
+
+
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:

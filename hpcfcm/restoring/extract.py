@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.codecs.base import ignore_progress
-from hpcfcm.errors import RESTORE, ArchiveError, HpcfcmError, UsageError
+from hpcfcm.errors import ArchiveError, HpcfcmError, UsageError
 from hpcfcm.names import name_problems, why_unwritable
 from hpcfcm.restoring.recipes import Recipe, recipes_for, segments_for
 from hpcfcm.restoring.targets import Attributes, Destination, Target
@@ -69,7 +69,7 @@ def extract_to_folder(
         destination.remove_partials()
     destination.finish()
     if reader.store.truncated:
-        problems.append(ArchiveError(f"{reader.path}: is truncated; {RESTORE}"))
+        problems.append(reader.store.damaged("is truncated"))
     name_the_lost(reader, set(extraction.targets) - set(written), reporter)
     saved = f" ({counted(len(written), 'intact file')} extracted)" if written else ""
     raise_last(problems, reporter, saved)

@@ -10,6 +10,7 @@ import xxhash
 
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.errors import ArchiveError, HpcfcmError
+from hpcfcm.files import drop_cache
 from hpcfcm.machine import available_cpus
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.compressed import compressed_pieces
@@ -146,6 +147,7 @@ def _write_in_place(target: Target, parts: Iterator[Any], offsets: list[int]) ->
 def reread(stretch: Stretch, _advance: Advance) -> None:
     """NFS may lose bytes where two hosts write to the same page, so look at what arrived."""
     with open(stretch.target.partial, "rb") as file:
+        drop_cache(file.fileno())
         found = os.pread(file.fileno(), stretch.size, stretch.offset)
     if xxhash.xxh3_128_digest(found) != stretch.digest:
         raise HpcfcmError(

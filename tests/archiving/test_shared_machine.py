@@ -9,6 +9,7 @@ import h5py
 import pytest
 
 import hpcfcm
+from hpcfcm.runners.local import LocalRunner
 from support.cli import hpcfcm as run
 from support.genomes import fasta, letters, write
 from support.processes import mpirun
@@ -101,3 +102,12 @@ def test_every_rank_of_a_launch_may_plan_and_gather(cli, archive):
     done = run("gather", "b.h5", launcher=mpirun(2))
     assert "already gathered" in done.stderr and not os.path.exists("b.h5.work")
     cli("verify", "b.h5", "--against", "b.fa")
+
+
+def test_what_several_hosts_wrote_is_read_back_from_the_disk(cli, monkeypatch, tmp_path):
+    source, dropped = write(tmp_path / "g.fa", fasta({"g": letters(900)})), []
+    cli("run", source, "--orders=2", "--unit-size=500", "-j1")
+    monkeypatch.setattr(LocalRunner, "spans_hosts", True)
+    monkeypatch.setattr(os, "posix_fadvise", lambda file, *_: dropped.append(os.fstat(file).st_ino))
+    cli("extract", "g.h5", "-o", "out", "-j1")
+    assert dropped.count(os.stat("out/g.fa").st_ino) >= 2

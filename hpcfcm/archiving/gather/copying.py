@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from hpcfcm.archiving.encode.parts import Part
 from hpcfcm.archiving.gather.kept import KeptPayloads
 from hpcfcm.errors import HpcfcmError
-from hpcfcm.files import release_pages
+from hpcfcm.files import drop_cache, release_pages
 from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Runner, Work
 
@@ -75,6 +75,5 @@ def _write(path: Path, copy: Copy, advance: Advance) -> None:
 
 def _has_arrived(path: Path, copy: Copy, _advance: Advance) -> bool:
     with path.open("rb") as file:
-        os.fsync(file.fileno())
-        release_pages(file.fileno())  # or we would see this host's own copy
+        drop_cache(file.fileno())
         return all(os.pread(file.fileno(), len(data), at) == data for at, data in _placed(copy))
