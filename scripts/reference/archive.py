@@ -3,14 +3,15 @@
 import json
 import struct
 import warnings
+import zlib
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 
 from reference import format1
-from reference.tables import Entry, Frame, Tables, read_tables
+from reference.tables import Entry, Frame, Tables, fields, read_tables
 from reference.units import decode_unit
 
 try:
@@ -21,6 +22,9 @@ except ImportError:  # only the check needs it
 
 def read_archive(path: str | Path) -> list[Entry]:
     """Its files, with their bytes, and then its folders."""
+    with open(path, "rb") as raw:
+        if raw.read(4) == b"HFCM":
+            return _read_compressed_bytes(raw)
     with h5py.File(path, "r") as file:
         version = int(file.attrs["format_version"])
         manifest = json.loads(file["manifest"][:].tobytes())
@@ -42,6 +46,23 @@ def extract(path: str | Path) -> dict[str, bytes]:
     """Each file's bytes, by name."""
     files = (entry for entry in read_archive(path) if entry.data is not None)
     return {file.name.decode("utf-8", "surrogateescape"): file.data for file in files}
+
+
+def _read_compressed_bytes(source: BinaryIO) -> list[Entry]:
+    """What `hpcfcm.compress` returned, saved as a file."""
+    version, size = struct.unpack("<BI", source.read(5))
+    facts = json.loads(zlib.decompress(source.read(size)))
+    if version == 1:
+        row = facts["unit"]
+        layout, stream = source.read(row["layout_bytes"]), source.read()
+        digest = bytes.fromhex(row["sha256"])
+        data = format1.read_unit(row["codec"], stream, layout, row["residues"], digest)
+        return [Entry(b"the data", data=data)]
+    packed, layout, stream = fields(source.read())
+    tables = read_tables(version, packed, b"", b"")
+    for unit in tables.units:
+        unit.layout, unit.stream = layout, stream
+    return _read_entries(version, tables, {"codecs": [facts["codec"]]})
 
 
 def _read_entries(version: int, tables: Tables, manifest: dict[str, Any]) -> list[Entry]:

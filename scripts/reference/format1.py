@@ -30,11 +30,15 @@ def _units(file: h5py.File, manifest: dict[str, Any]) -> Iterator[bytes]:
     for row in zip(*(file["units"][name][:].tolist() for name in names), strict=True):
         stream_bytes, layout_bytes, length, index, digest = row
         codec = manifest["codecs"][index] if index >= 0 else None
-        residues = residues_of(codec, streams.read(stream_bytes), length)
-        data = b"".join(_rebuild(layouts.read(layout_bytes), io.BytesIO(residues)))
-        if hashlib.sha256(data).digest() != bytes(digest):
-            raise ValueError("a unit does not match its digest")
-        yield data
+        stream, layout = streams.read(stream_bytes), layouts.read(layout_bytes)
+        yield read_unit(codec, stream, layout, length, bytes(digest))
+
+
+def read_unit(codec: Any, stream: bytes, layout: bytes, length: int, digest: bytes) -> bytes:
+    data = b"".join(_rebuild(layout, io.BytesIO(residues_of(codec, stream, length))))
+    if hashlib.sha256(data).digest() != digest:
+        raise ValueError("a unit does not match its digest")
+    return data
 
 
 def _rebuild(layout: bytes, residues: BinaryIO) -> Iterator[bytes]:
