@@ -81,12 +81,12 @@ def spoil(archive, rng):
     way = rng.choice(["manifest", "tables", "bytes", "layout", "layout", "stream"])
     if way == "manifest":
         forge_manifest(archive, lambda manifest: spoil_json(manifest, rng))
-    elif version == 2 and way == "tables":
+    elif version > 1 and way == "tables":
         forge_tables(archive, lambda tables: spoil_tables(tables, rng))
-    elif version == 2 and way == "bytes":
+    elif version > 1 and way == "bytes":
         name = rng.choice(["tables", "tables", "accounts"])
         forge(archive, name, spoil_bytes(dataset(archive, name).tobytes(), rng))
-    elif version == 2:
+    elif version > 1:
         forge_payload(archive, way, unit, lambda data: spoil_bytes(data, rng))
     elif way in ("tables", "bytes"):
         name = rng.choice(

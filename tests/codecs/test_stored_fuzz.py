@@ -13,20 +13,19 @@ from hpcfcm.codecs.competing import MAX_BLOCK
 from support.codec_fuzz import RELEASED, decode, option_sets
 from support.genomes import ROOT
 
-ROUNDS = 120
-
 
 def configured(key, length, **options):
     return registry._load(key).configure(CodecOptions(key[0], **options), length)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps its memory as Linux does")
-def test_a_short_seeded_run():
-    command = [sys.executable, "-m", "support.codec_fuzz", "1", str(ROUNDS)]
+@pytest.mark.parametrize(("fuzzer", "rounds"), [("codec_fuzz", 120), ("pan_fuzz", 300)])
+def test_a_short_seeded_run(fuzzer, rounds):
+    command = [sys.executable, "-m", f"support.{fuzzer}", "1", str(rounds)]
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
     last_line = "".join(done.stdout.splitlines()[-1:])
     assert done.returncode == 0, f"{last_line}\n{done.stderr}"
-    assert all(0 < decoded < ROUNDS for decoded in json.loads(last_line))
+    assert all(0 < decoded < rounds for decoded in json.loads(last_line))
 
 
 def test_a_huge_seed_block_is_refused():

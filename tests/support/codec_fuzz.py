@@ -133,11 +133,15 @@ def try_one(rng, text, stream):
     return True
 
 
+def cap_memory(added):
+    with open("/proc/self/statm") as sizes:
+        cap = int(sizes.read().split()[0]) * mmap.PAGESIZE + added
+    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+
+
 def main(seed, rounds, keys):
     cases = {key: list(examples(key)) for key in keys}  # compiles, before the caps
-    with open("/proc/self/statm") as sizes:
-        cap = int(sizes.read().split()[0]) * mmap.PAGESIZE + MOST_ADDED_BYTES
-    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+    cap_memory(MOST_ADDED_BYTES)
     mmap.mmap = CountedMap
     faulthandler.enable()
     rng, decoded = random.Random(seed), dict.fromkeys(keys, 0)
