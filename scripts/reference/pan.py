@@ -8,13 +8,14 @@ from types import SimpleNamespace
 from reference import mix
 from reference.pan_answers import Answers, clamp, half_bits, scramble, width
 from reference.pan_graph import FAR, FRESH, NEAR, RUN, SUBSTITUTION, TOGGLE, Graph, Panel
+from reference.pan_rows import Rows
 from reference.pan_surprises import surprise
 from reference.range_coder import varint
 
 AS_LED, PASSED, AS_VOTED, KNOWN, NEW = range(5)
 NO_EDGE, RECORD_START = 6, 7
 CONTINUES, NEW_RECORD, NEW_SAMPLE = range(3)
-PACKED, INHERITS = 0, 8  # in an era's form
+PACKED, ROWS, INHERITS = 0, 2, 8  # in an era's form
 MIX_LISTS = ("orders", "count_bits", "frame_orders", "seed_masks", "skip_bits")
 MIX_NUMBERS = (
     *("buckets", "window_bits", "experts", "stride", "admit", "recovers", "nimble", "hidden"),
@@ -269,15 +270,19 @@ def decode(codec, stream, lengths, begins):
 
 
 def decode_after(parent, codec, stream, lengths, begins):
-    """Return the letters and the last era's walk. `parent` is that of the unit's parent."""
+    """Return the letters and the last era's walk or rows. `parent` is the same of its parent."""
     data, text, pieces = io.BytesIO(stream), b"", list(zip(lengths, begins, strict=True))
     walk = None
     while data.tell() < len(stream):
         letters, bases, pool_size, walks_size, form = (varint(data) for _ in range(5))
         inherits, form = divmod(form, INHERITS)
-        known = parent.graph.pool[: parent.graph.pooled] if inherits else []
-        pool, walks = read_pool(data, bases, pool_size, form, known), data.read(walks_size)
-        walk = parent.child(codec, [*known, *pool], walks) if inherits else Walk(codec, pool, walks)
+        if form == ROWS:
+            walk = Rows(codec, data.read(walks_size), parent if inherits else None)
+        else:
+            known = parent.graph.pool[: parent.graph.pooled] if inherits else []
+            pool = known + read_pool(data, bases, pool_size, form, known)
+            walks = data.read(walks_size)
+            walk = parent.child(codec, pool, walks) if inherits else Walk(codec, pool, walks)
         is_record = True
         while len(walk.text) < letters:
             length, beginning = pieces.pop(0)

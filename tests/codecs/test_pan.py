@@ -23,8 +23,9 @@ def eras_of(unit):
     return [era for era, _ in read_eras(unit.codec, unit.stream)]
 
 
-def quick_mix(parameters, stream, bases):
+def quick_mix(parameters, stream, bases, known):
     """The twin of `mix` has its own tests, and takes a millisecond a base."""
+    assert not known
     mix, pool = Mix(**vars(parameters)), np.zeros(bases, np.uint8)
     tracks = Tracks.allocate(bases, mix.block, with_profile=False)
     mix.decode(stream, bases, pool, tracks, ignore_progress)

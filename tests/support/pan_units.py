@@ -66,6 +66,15 @@ def collection(rng, samples, length, changes):
     return pieces, begins
 
 
+def alignment(rng, count, width, letters=b"ACGT--", change=0.03):
+    """Rows of one width, each a changed copy of an earlier one."""
+    rows = [np.frombuffer(random_letters(rng, width, letters), np.uint8)]
+    while len(rows) < count:
+        others = np.frombuffer(random_letters(rng, width, letters), np.uint8)
+        rows.append(np.where(rng.random(width) < change, others, rows[rng.integers(len(rows))]))
+    return [row.tobytes() for row in rows]
+
+
 class Unit:
     """Pieces, by default a sample each, and their stream."""
 

@@ -11,6 +11,7 @@ from hpcfcm.codecs.base import Progress, require
 from hpcfcm.codecs.dna.pan import eras, pools
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, Parameters
 from hpcfcm.codecs.dna.pan.replay import SPARE_LETTERS, mirror_pool, spell_parts
+from hpcfcm.codecs.dna.pan.row_eras import RowDecoder
 from hpcfcm.codecs.dna.pan.state import PART, TRACE
 from hpcfcm.codecs.dna.pan.tables import NO_PARENT, Ending, Tables
 from hpcfcm.codecs.dna.pan.tracks import PanTracks, trace_part
@@ -21,8 +22,8 @@ _BASES_PER_BUSY_BYTE, _BUSY_BASES = 64, 1 << 21
 _NO_COSTS = np.empty(0, np.uint8)
 
 
-class _OpenEra(NamedTuple):
-    """An era's own parts come after those that it inherits."""
+class _WalkDecoder(NamedTuple):
+    """An era of walks. Its own parts come after those that it inherits."""
 
     ending: Ending  # once all are decoded
     tables: Tables
@@ -35,6 +36,43 @@ class _OpenEra(NamedTuple):
         while self.tables.state["part"] < self.first + end:
             decode_parts(self.tables.state, self.first + end)
             progress(0)
+
+    def spell(self, parts: range, out: Bytes) -> None:
+        """It may write SPARE_LETTERS past the end."""
+        first, end = self.first + parts.start, self.first + parts.stop
+        spell_parts(self.tables.state, first, end, out.ctypes.data, len(out))
+
+    def trace(self, part: int, tracks: PanTracks) -> None:
+        costs = _NO_COSTS if self.costs is None else self.costs
+        trace_part(self.tables.state, self.first + part, self.ending.pieces, costs, tracks)
+
+    def account(self, frame_bytes: int) -> tuple[Array, Array]:
+        parts = self.ending.parts[self.first :]
+        return eras.account(parts, self.inherited, self.costs, frame_bytes)
+
+
+def _open_walks(
+    opening: eras.Opening, parent: Ending, traced: bool, progress: Progress
+) -> _WalkDecoder:
+    parameters, era, parts, pieces, piece_count = opening
+    if era.inherits:
+        require(bool(parent.tables and parent.tables.suits(parameters)), "it has another parent")
+    else:
+        parent = parent.without_graph()
+    inherited = parent.tables.bases if parent.tables else 0
+    require(inherited + era.bases <= parameters.pool_limit, "a pool is too long")
+    packed, costs = pools.decode_pool(era, parent.tables, progress, with_costs=traced)
+    busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES) or era.inherits
+    tables = Tables(parameters, era.letters, era.bases, busy, parent.tables)
+    tables.append_bases(packed)
+    mirror_pool(tables.state)
+    ending = parent.followed_by(tables, parts, pieces, piece_count)
+    tables.attach("parts", ending.parts)
+    tables.attach_coder(range_coder.new_decoder(bytes(era.walks) + _PADDING))
+    tables.set(decoding=1, letters_left=era.letters, part=len(parent.parts))
+    if traced:
+        tables.allocate("trace", tables.steps, TRACE)
+    return _WalkDecoder(ending, tables, len(parent.parts), inherited, costs, traced)
 
 
 class Decoder:
@@ -57,8 +95,13 @@ class Decoder:
         self._pieces, self._begins, _ = eras.spoken_pieces(lengths, begins, CONTINUES)
         self._starts = self._piece_bounds[self._pieces]
         self._ends = self._piece_bounds[self._pieces + 1]
-        self._open: tuple[int, _OpenEra] | None = None
+        self._open: tuple[int, _WalkDecoder | RowDecoder] | None = None
         self._buffer = np.empty(0, np.uint8)
+
+    @property
+    def held_bytes(self) -> int:
+        """About what it keeps between calls."""
+        return self._buffer.nbytes + (self._open[1].ending.held_bytes if self._open else 0)
 
     def letters(self, first: int, last: int) -> Bytes:
         """The letters of pieces `first` to `last - 1`, in a buffer that the next call reuses."""
@@ -67,10 +110,8 @@ class Decoder:
             self._buffer = np.empty(stop - start + SPARE_LETTERS, np.uint8)
         for index, low, high in self._shares(start, stop):
             parts = self._parts_between(index, low, high)
-            address = self._buffer.ctypes.data + low - start
-            era = self._decoded(index, parts.stop, traced=False)
-            own = era.first + parts.start, era.first + parts.stop
-            spell_parts(era.tables.state, *own, address, high - low)
+            out = self._buffer[low - start : high - start]
+            self._decoded(index, parts.stop, traced=False).spell(parts, out)
         return self._buffer[: stop - start]
 
     def tracks(self, first: int, last: int) -> PanTracks:
@@ -83,13 +124,12 @@ class Decoder:
         for index, low, high in self._shares(start, stop):
             parts, spoken = self._parts_between(index, low, high), self._spoken_in(index)
             era = self._decoded(index, parts.stop, traced=True)
-            costs = _NO_COSTS if era.costs is None else era.costs
             for part in parts:
                 end = min(int(self._ends[spoken.start + part]), high)
                 share = PanTracks(*(track[low - start : end - start] for track in tracks))
-                trace_part(era.tables.state, era.first + part, era.ending.pieces, costs, share)
+                era.trace(part, share)
                 low = end
-            del era, costs  # before the next era is opened
+            del era  # before the next era is opened
         return tracks
 
     def accounts(self) -> tuple[Array, Array]:
@@ -98,9 +138,7 @@ class Decoder:
         for index, (_, frame_bytes) in enumerate(self._eras):
             pieces = self._pieces[self._spoken_in(index)]
             era = self._decoded(index, len(pieces), traced=True)
-            era_bits, era_new = eras.account(
-                era.ending.parts[era.first :], era.inherited, era.costs, frame_bytes
-            )
+            era_bits, era_new = era.account(frame_bytes)
             bits[pieces] += era_bits
             new[pieces] += era_new
             del era  # before the next is opened
@@ -111,9 +149,9 @@ class Decoder:
         require(bool(self._eras), "it has no letters")
         last = len(self._eras) - 1
         era = self._decoded(last, len(self._pieces[self._spoken_in(last)]), traced=False)
-        require(
-            era.tables.bases == era.inherited + self._eras[last][0].bases, "bases are left over"
-        )
+        if isinstance(era, _WalkDecoder):
+            promised = era.inherited + self._eras[last][0].bases
+            require(era.tables.bases == promised, "bases are left over")
         return era.ending
 
     def adopt(self, ending: Ending) -> None:
@@ -121,7 +159,7 @@ class Decoder:
         last = len(self._eras) - 1
         if ending.tables:
             first = len(ending.parts) - len(self._pieces[self._spoken_in(last)])
-            self._open = last, _OpenEra(ending, ending.tables, first)
+            self._open = last, _WalkDecoder(ending, ending.tables, first)
 
     def _letter_range(self, first: int, last: int) -> tuple[int, int]:
         require(0 <= first <= last < len(self._piece_bounds), "no such pieces")
@@ -146,7 +184,7 @@ class Decoder:
         first, spoken = self._spoken_in(index).start, self._spoken_between(start, stop)
         return range(spoken.start - first, spoken.stop - first)
 
-    def _decoded(self, index: int, end: int, *, traced: bool) -> _OpenEra:
+    def _decoded(self, index: int, end: int, *, traced: bool) -> _WalkDecoder | RowDecoder:
         """An era with its parts before `end` decoded. Only one is kept, and none that failed."""
         kept, self._open = self._open, None
         if kept is None or kept[0] != index or (traced and not kept[1].traced):
@@ -156,29 +194,13 @@ class Decoder:
         self._open = kept
         return kept[1]
 
-    def _open_era(self, index: int, traced: bool) -> _OpenEra:
-        era, spoken, parameters = self._eras[index][0], self._spoken_in(index), self._parameters
-        parent = self._parent if era.inherits else self._parent.without_graph()
-        if era.inherits:
-            require(
-                bool(parent.tables and parent.tables.suits(parameters)), "it has another parent"
-            )
-        inherited = parent.tables.bases if parent.tables else 0
-        require(inherited + era.bases <= parameters.pool_limit, "a pool is too long")
-        packed, costs = pools.decode_pool(era, parent.tables, self._progress, with_costs=traced)
-        busy = len(era.walks) * _BASES_PER_BUSY_BYTE > max(era.bases, _BUSY_BASES) or era.inherits
-        tables = Tables(parameters, era.letters, era.bases, busy, parent.tables)
-        tables.append_bases(packed)
-        mirror_pool(tables.state)
+    def _open_era(self, index: int, traced: bool) -> _WalkDecoder | RowDecoder:
+        era, spoken = self._eras[index][0], self._spoken_in(index)
         parts = np.zeros(spoken.stop - spoken.start, PART)
         starts = np.maximum(self._starts[spoken], self._era_bounds[index])
         parts["length"], parts["begins"] = self._ends[spoken] - starts, self._begins[spoken]
-        ending = parent.followed_by(
-            tables, parts, self._pieces[spoken], len(self._piece_bounds) - 1
-        )
-        tables.attach("parts", ending.parts)
-        tables.attach_coder(range_coder.new_decoder(bytes(era.walks) + _PADDING))
-        tables.set(decoding=1, letters_left=era.letters, part=len(parent.parts))
-        if traced:
-            tables.allocate("trace", tables.steps, TRACE)
-        return _OpenEra(ending, tables, len(parent.parts), inherited, costs, traced)
+        pieces, piece_count = self._pieces[spoken], len(self._piece_bounds) - 1
+        opening = eras.Opening(self._parameters, era, parts, pieces, piece_count)
+        if era.is_rows:
+            return RowDecoder(opening, self._parent, traced)
+        return _open_walks(opening, self._parent, traced, self._progress)

@@ -8,9 +8,11 @@ from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
 from hpcfcm.codecs.base import Progress, ignore_progress, require
 from hpcfcm.codecs.dna.pan import eras, pools
+from hpcfcm.codecs.dna.pan.alignments import suits_rows
 from hpcfcm.codecs.dna.pan.index import BASES_PER_BUCKET, BUCKET_ENTRIES, MIN_INDEX_BITS
 from hpcfcm.codecs.dna.pan.parameters import CONTINUES, PACKED_LEVEL, Parameters
 from hpcfcm.codecs.dna.pan.parsing import encode_parts
+from hpcfcm.codecs.dna.pan.row_eras import RowEncoder
 from hpcfcm.codecs.dna.pan.state import MAX_GROWTH, PART
 from hpcfcm.codecs.dna.pan.tables import NO_PARENT, Ending, Tables
 from hpcfcm.codecs.dna.pan.window import WINDOW_WORDS
@@ -32,8 +34,11 @@ class Encoded(NamedTuple):
     ending: Ending | None  # if it was asked for, and there was memory to keep it
 
 
-class _OpenEra:
-    def __init__(self, parameters: Parameters, letters: int, parent: Tables | None) -> None:
+class _WalkEncoder:
+    """An era of walks."""
+
+    def __init__(self, parameters: Parameters, letters: int, start: Ending, mixes: bool) -> None:
+        self._parameters, self._start, self._mixes, parent = parameters, start, mixes, start.tables
         self.inherited = parent.bases if parent else 0
         bases = min(letters + MAX_GROWTH, parameters.pool_limit - self.inherited)
         self.tables = tables = Tables(parameters, letters, bases, letters >= _BUSY_LETTERS, parent)
@@ -70,6 +75,28 @@ class _OpenEra:
         self.parts.append(parts[: state["part"]].copy())
         return before - int(state["letters_left"]), full
 
+    def close(self, piece_count: int, progress: Progress, *, keep: bool) -> eras.Closed:
+        tables, parent, inherited = self.tables, self._start.tables, self.inherited
+        parts, pieces = np.concatenate(self.parts), np.concatenate(self.pieces)
+        era = eras.Era(
+            letters=-int(tables.state["letters_left"]),
+            bases=tables.bases - inherited,
+            inherits=parent is not None,
+            mix=None,
+            pool=tables.packed_bases(inherited).data,
+            walks=range_coder.finish(self.coder),
+        )
+        memory = self._parameters.memory - (parent.held_bytes if parent else 0)
+        level = self._parameters.level
+        mix = pools.choose_mix(level, era, inherited, memory) if self._mixes else None
+        keep = keep and (not mix or pools.bytes_to_mix(mix, era) + tables.held_bytes <= memory)
+        ending = self._start.followed_by(tables, parts, pieces, piece_count) if keep else None
+        del self.tables, self.coder, self.parts, tables  # to make room for the pool's coder
+        era, costs = pools.encode_pool(era, mix, parent, progress) if mix else (era, None)
+        frame = era.frame()
+        bits, new = eras.account(parts, inherited, costs, len(frame))
+        return eras.Closed(frame, pieces, bits, new, ending)
+
 
 def _is_worth_inheriting(parameters: Parameters, parent: Tables) -> bool:
     """It stays in memory beside its copy, and the two must leave room."""
@@ -90,10 +117,10 @@ class Encoder:
         self._parent = parent or NO_PARENT
         if self._parent.tables and not _is_worth_inheriting(parameters, self._parent.tables):
             self._parent = self._parent.without_graph()
-        self._era: _OpenEra | None = None
+        self._era: _WalkEncoder | RowEncoder | None = None
         self._pieces, self._pending = 0, CONTINUES
-        self._frames: list[bytes] = []
-        self._accounts: list[tuple[Array, Array, Array]] = []
+        self._closed: list[eras.Closed] = []
+        self._walked_rows = 0  # letters in a row that went to walks, though they suit rows
 
     def add(self, letters: Bytes, lengths: Array, begins: Bytes) -> None:
         """Code the next whole pieces. The 64 bytes after `letters` must be readable."""
@@ -106,9 +133,11 @@ class Encoder:
         parts["length"], parts["begins"] = lengths[pieces], merged
         pieces += self._pieces
         self._pieces += len(lengths)
+        as_rows = bool(total) and self._takes_rows(letters, parts, total)
+        if total and as_rows != isinstance(self._era, RowEncoder):
+            self._close_era(ignore_progress, keep=False)
         while len(parts):
-            if self._era is None:
-                self._era = _OpenEra(self._parameters, self._letters_left, self._parent.tables)
+            self._era = self._era or self._open_era(as_rows)
             taken, full = self._era.encode(letters, pieces, parts)
             self._letters_left -= taken
             if not full:
@@ -122,32 +151,31 @@ class Encoder:
     def finish(self, progress: Progress, *, keep: bool = False) -> Encoded:
         ending = self._close_era(progress, keep=keep or self._replaying)
         bits, new = np.zeros((2, self._pieces), np.int64)
-        for pieces, era_bits, era_new in self._accounts:
-            bits[pieces] += era_bits
-            new[pieces] += era_new
-        return Encoded(b"".join(self._frames), bits, new, ending)
+        for era in self._closed:
+            bits[era.pieces] += era.bits
+            new[era.pieces] += era.new
+        return Encoded(b"".join(era.frame for era in self._closed), bits, new, ending)
+
+    def _takes_rows(self, letters: Bytes, parts: Array, total: int) -> bool:
+        """Ending an era of walks loses its pool, so rows wait until they would have outgrown it."""
+        if self._parameters.version == 1:
+            return False
+        era = self._era
+        if not isinstance(era, _WalkEncoder):
+            rows = era.tables if era else self._parent.rows
+            self._walked_rows = 0
+            return suits_rows(letters, parts, rows.width if rows else 0)
+        self._walked_rows = self._walked_rows + total if suits_rows(letters, parts, 0) else 0
+        return self._walked_rows > era.tables.bases - era.inherited
+
+    def _open_era(self, as_rows: bool) -> _WalkEncoder | RowEncoder:
+        given = self._parameters, self._letters_left, self._parent
+        return RowEncoder(*given) if as_rows else _WalkEncoder(*given, not self._replaying)
 
     def _close_era(self, progress: Progress, *, keep: bool) -> Ending | None:
         era, self._era = self._era, None
         if era is None:
             return None
-        tables, parent, inherited = era.tables, self._parent.tables, era.inherited
-        parts, pieces = np.concatenate(era.parts), np.concatenate(era.pieces)
-        closed = eras.Era(
-            letters=-int(tables.state["letters_left"]),
-            bases=tables.bases - inherited,
-            inherits=parent is not None,
-            mix=None,
-            pool=tables.packed_bases(inherited).data,
-            walks=range_coder.finish(era.coder),
-        )
-        memory = self._parameters.memory - (parent.held_bytes if parent else 0)
-        level = self._parameters.level
-        mix = None if self._replaying else pools.choose_mix(level, closed, inherited, memory)
-        keep = keep and (not mix or pools.bytes_to_mix(mix, closed) + tables.held_bytes <= memory)
-        ending = self._parent.followed_by(tables, parts, pieces, self._pieces) if keep else None
-        del era, tables  # to make room for the pool's coder
-        closed, costs = pools.encode_pool(closed, mix, parent, progress) if mix else (closed, None)
-        self._frames.append(frame := closed.frame())
-        self._accounts.append((pieces, *eras.account(parts, inherited, costs, len(frame))))
-        return ending
+        closed = era.close(self._pieces, progress, keep=keep)
+        self._closed.append(closed._replace(ending=None))
+        return closed.ending

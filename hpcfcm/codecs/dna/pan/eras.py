@@ -18,7 +18,7 @@ from hpcfcm.codecs.dna.pan.parameters import (
 _MIX_FIXED_BYTES, _MIX_BYTES_PER_BASE = 16 << 20, 64  # more than any level takes
 _MAX_NUMBER_BYTES = 10
 
-PACKED, MIXED = range(2)  # an era's form
+PACKED, MIXED, ROWS = range(3)  # an era's form
 _INHERITS = 8  # added to the form
 # The parameters of `mix` as an era holds them. Every stream depends on this order.
 _MIX_LISTS = ("orders", "count_bits", "frame_orders", "seed_masks", "skip_bits")
@@ -34,15 +34,36 @@ class Era(NamedTuple):
     inherits: bool  # whether it starts from the ending of the unit's parent
     mix: Mix | None  # None if the pool is packed
     pool: bytes | memoryview
-    walks: bytes | memoryview
+    walks: bytes | memoryview  # or the rows
+    is_rows: bool = False
 
     def frame(self) -> bytes:
-        form = (MIXED if self.mix else PACKED) + _INHERITS * self.inherits
+        form = (ROWS if self.is_rows else MIXED if self.mix else PACKED) + _INHERITS * self.inherits
         numbers = [self.letters, self.bases, len(self.pool), len(self.walks), form]
         for name in _MIX_ORDER if self.mix else ():
             value = getattr(self.mix, name)
             numbers += [len(value), *value] if name in _MIX_LISTS else [value]
         return b"".join([*map(_number_bytes, numbers), self.pool, self.walks])
+
+
+class Closed(NamedTuple):
+    """What an encoder makes of an era. The arrays have a value for each part."""
+
+    frame: bytes
+    pieces: Array
+    bits: Array
+    new: Array
+    ending: Any  # an Ending, if it was asked for and there was memory to keep it
+
+
+class Opening(NamedTuple):
+    """What a decoder is told of an era."""
+
+    parameters: Parameters
+    era: Era
+    parts: Array
+    pieces: Array  # of those parts
+    piece_count: int  # of the unit
 
 
 def _number_bytes(number: int) -> bytes:
@@ -86,7 +107,9 @@ def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]
     while before := len(reader.rest):
         letters, bases, pool_bytes, walk_bytes, form = (reader.number() for _ in range(5))
         inherits, form = divmod(form, _INHERITS) if parameters.version > 1 else (0, form)
-        require(inherits <= 1 and form <= MIXED, "an era is of an unknown form")
+        last_form = ROWS if parameters.version > 1 else MIXED
+        require(inherits <= 1 and form <= last_form, "an era is of an unknown form")
+        require(form != ROWS or not bases, "an era of rows has a pool")
         require(letters > 0, "an era is empty")
         require(bases <= min(letters, parameters.pool_limit), "a pool is too long")
         mix = reader.mix() if form == MIXED else None
@@ -97,24 +120,30 @@ def read_eras(parameters: Parameters, stream: bytes) -> Iterator[tuple[Era, int]
         else:
             require(pool_bytes == -(-bases // 4), "a packed pool has the wrong length")
         pool, walks = reader.take(pool_bytes), reader.take(walk_bytes)
-        yield Era(letters, bases, bool(inherits), mix, pool, walks), before - len(reader.rest)
+        era = Era(letters, bases, bool(inherits), mix, pool, walks, form == ROWS)
+        yield era, before - len(reader.rest)
 
 
 def account(
     parts: Array, inherited: int, costs: Bytes | None, frame_bytes: int
 ) -> tuple[Array, Array]:
-    """The bits and the new bases of an era's own parts. The first also pays for the frame."""
+    """The bits and the new bases of an era's own parts."""
     ends = parts["end_pooled"] - inherited
     new = np.diff(ends, prepend=0)
     steps = new * 2 * STEPS_PER_BIT
     if costs is not None:
         for part in np.flatnonzero(new):
             steps[part] = costs[ends[part] - new[part] : ends[part]].sum(dtype=np.int64)
+    return share_bits(parts["end_spent"] + np.cumsum(steps), frame_bytes), new
+
+
+def share_bits(spent: Array, frame_bytes: int) -> Array:
+    """Each part's bits, from the sixteenths spent by its end. The first also pays for the frame."""
     total = 8 * frame_bytes
-    so_far = np.minimum((parts["end_spent"] + np.cumsum(steps)) // STEPS_PER_BIT, total)
+    so_far = np.minimum(spent // STEPS_PER_BIT, total)
     bits = np.diff(so_far, prepend=0)
     bits[0] += total - so_far[-1]
-    return bits, new
+    return bits
 
 
 def check_pieces(lengths: Array, begins: Bytes) -> None:

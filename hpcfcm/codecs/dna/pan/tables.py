@@ -1,35 +1,27 @@
 """The memory of one era: making it, and filling it from the era in which a parent ended."""
 
-import mmap
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.dna.pan import parameters as limits
+from hpcfcm.codecs.dna.pan.memory import Memory
 from hpcfcm.codecs.dna.pan.parameters import Parameters
+from hpcfcm.codecs.dna.pan.row_tables import RowTables
 from hpcfcm.codecs.dna.pan.state import (
     BLOCK_BITS,
     FIRST_EDGE,
     LINK,
     MAX_GROWTH,
     NOWHERE,
-    ODDS_REACH,
-    ODDS_TOTAL,
     PART,
-    RATES,
     SPARE_STEPS,
     STATE,
-    State,
 )
-from hpcfcm.codecs.range_coder import Coder
-from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit.packing import WORD_BASES
 
 _POOL_MARGIN = 2 * MAX_GROWTH  # for the last growth, and for reads just past either end
-_ODDS_RATIO = 1.0108892860517005  # 2 ** (1 / 64)
 
 # What a child takes of its parent's state, beside the tables. Its experts start afresh.
 _INHERITED = (
@@ -40,8 +32,8 @@ _INHERITED_POSITIONS = ("pool_end", "position", "departure", "record_start", "fr
 _POSITIONS_PER_ENTRY = {"pool": WORD_BASES, "heat": 1, "chains": 1 << BLOCK_BITS}
 
 
-class Tables:
-    """A state and the memory that it points to. Pages that are never used cost nothing."""
+class Tables(Memory):
+    """The graph of an era of walks, and what its model has learned."""
 
     def __init__(
         self, parameters: Parameters, letters: int, bases: int, busy: bool, parent: "Tables | None"
@@ -50,10 +42,8 @@ class Tables:
 
         Only a `busy` era touches enough of its tables to gain from huge pages.
         """
-        self.parameters = parameters
-        self.state: State = zeroed_table(1, STATE)[0]
-        self.arrays: dict[str, Array] = {}
-        self._huge = busy and parameters.memory >= limits.HUGE_PAGES_FROM
+        huge = busy and parameters.memory >= limits.HUGE_PAGES_FROM
+        super().__init__(parameters, STATE, huge=huge)
         room = parameters.graph_bytes
         step_limit = min(letters * limits.STEPS_PER_LETTER, 1 << parameters.step_bits)
         if parent:
@@ -70,18 +60,13 @@ class Tables:
         self.allocate("links", links, LINK)
         self.allocate("log", steps, np.int32)
         self.allocate("visits", listed, np.int32)
-        self.allocate("weights", 2 * parameters.weights, np.int32)
         self.allocate("slots", limits.SLOT_BYTES << parameters.place_bits, np.uint8)
         self.allocate("guides", limits.GUIDE_BYTES << parameters.place_bits, np.uint8)
-        self.attach("odds", _odds())
-        self.attach("rates", _rates())
         self.set(
             version=parameters.version,
             experts=parameters.experts,
             vetted=parameters.vetted,
             solo=parameters.solo,
-            is_quick=parameters.level == limits.PACKED_LEVEL,
-            weight_mask=parameters.weights - 1,
             slot_mask=(1 << parameters.place_bits) - 1,
             graph_bytes=room,
             step_limit=step_limit,
@@ -165,40 +150,6 @@ class Tables:
         pool[:count] |= words << shift
         pool[1 : count + 1] |= words >> 63 - shift >> 1
 
-    def set(self, **values: int) -> None:
-        for name, value in values.items():
-            self.state[name] = value
-
-    def allocate(self, name: str, count: int, dtype: DTypeLike) -> Array:
-        if self._huge:
-            return self.attach(name, zeroed_table(count, dtype))
-        size = count * np.dtype(dtype).itemsize
-        memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-        return self.attach(name, np.frombuffer(memory, dtype))
-
-    def attach(self, name: str, array: Array) -> Array:
-        self.arrays[name] = array
-        self.state[name] = array.ctypes.data
-        return array
-
-    def attach_coder(self, coder: Coder) -> None:
-        self.attach("coder", coder.state)
-        self.state["word_count"] = len(self.attach("words", coder.words))
-
-
-@cache
-def _odds() -> Array:
-    """The share of ODDS_TOTAL that a yes gets, for each log-odds from -ODDS_REACH on."""
-    ratios = np.cumprod(np.array([1.0] + [_ODDS_RATIO] * ODDS_REACH))
-    unlikely = np.maximum((ODDS_TOTAL / (1 + ratios)).astype(np.int32), 1)
-    return np.concatenate([unlikely[:0:-1], ODDS_TOTAL - unlikely]).astype(np.uint16)
-
-
-@cache
-def _rates() -> Array:
-    """1 / (3 * sqrt(evidence + 1/2)) in 16 bits, for each eighth of evidence."""
-    return np.sqrt((1 << 35) // (9 * (np.arange(RATES, dtype=np.int64) + 4))).astype(np.uint16)
-
 
 @dataclass(frozen=True)
 class Ending:
@@ -211,10 +162,12 @@ class Ending:
     parts: Array  # all that the tables' log holds
     pieces: Array  # of those parts
     piece_count: int
+    rows: RowTables | None = None  # of its last era, if that is one of rows
 
     @property
     def held_bytes(self) -> int:
-        return self.parts.nbytes + (self.tables.held_bytes if self.tables else 0)
+        tables = self.tables or self.rows
+        return self.parts.nbytes + (tables.held_bytes if tables else 0)
 
     def followed_by(self, tables: Tables, parts: Array, pieces: Array, count: int) -> "Ending":
         """Add the parts of an era that started from here, in a unit of so many pieces."""
@@ -222,6 +175,9 @@ class Ending:
         all_parts["end_spent"][: len(self.parts)] = 0  # each unit's stream starts anew
         all_pieces = np.concatenate([self.pieces, pieces + self.piece_count])
         return Ending(tables, all_parts, all_pieces, self.piece_count + count)
+
+    def followed_by_rows(self, rows: RowTables, count: int) -> "Ending":
+        return Ending(None, self.parts[:0], self.pieces[:0], self.piece_count + count, rows)
 
     def without_graph(self) -> "Ending":
         return Ending(None, self.parts[:0], self.pieces[:0], self.piece_count)
