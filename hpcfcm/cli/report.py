@@ -33,7 +33,7 @@ def summary_lines(archive: Path, reader: "Reader") -> Iterator[str]:
     codecs = "".join(f", codec {name}" for name in summary["codecs"])
     rate = f"{summary['bits_per_base']:.4f} bits per {noun}{codecs}"
     kept_apart = "headers, line ends, case and other letters"
-    if summary["codecs"] == ["pan"]:
+    if _grouping(reader) == {True}:
         kept_apart = "headers and line ends"
     parts = [
         ("streams", summary["stream_bytes"], rate),
@@ -64,8 +64,7 @@ def report_archive(archive: Path, left_out: int) -> None:
     with Reader(archive) as reader:
         for line in summary_lines(archive, reader):
             say(line)
-        is_pan = any(codec.get("name") == "pan" for codec in reader.codecs)
-        if _count_files(reader, "dna") > 1 and not is_pan:
+        if _count_files(reader, "dna") > 1 and True not in _grouping(reader):
             say("each genome was coded alone; if they are related, --codec pan is far smaller")
         if 2 * _packed_companion_bytes(reader) > reader.store.size:
             say("most of it is files that were packed already; --unpack stores what they hold")
@@ -99,6 +98,13 @@ def _packed_companion_bytes(reader: "Reader") -> int:
     sizes, files = reader.placement.by_file("size"), (reader.files["kind"] == COMPANION).nonzero()
     packed = [file for file in files[0].tolist() if is_named_as_packed(reader.names[file])]
     return int(sizes[packed].sum())
+
+
+def _grouping(reader: "Reader") -> set[bool]:
+    """For each of its codecs, whether that codes samples together."""
+    from hpcfcm.codecs.registry import habits_of
+
+    return {habits_of(str(codec.get("name"))).groups for codec in reader.codecs}
 
 
 def _count_files(reader: "Reader", alphabet: str) -> int:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -47,12 +47,9 @@ def encode_jobs(
         size = Size(largest.total("positions"), largest.total("residues"))
         codec = registry.configure_unit(options.codec, alphabet, size) if alphabet else None
         memory = max(memory, codec.memory if codec else companions.WORKING_BYTES)
-    lineages = list(map(_lineage, jobs))
-    parents = {key for lineage in lineages for key in lineage[:-1]}
-    run = partial(_run_job, options, parts, parents)
-    work = Work(run, jobs, [job.weight for job in jobs], memory)
+    work = Work(partial(_run_job, options, parts), jobs, [job.weight for job in jobs], memory)
     with reporter.progress("encoding", sum(job.work for job in jobs)) as advance:
-        return run_by_family(runner, work, lineages, advance)
+        return run_by_family(runner, work, list(map(_lineage, jobs)), advance)
 
 
 def _lineage(unit: Job | StoredUnit | None) -> tuple[str, ...]:
@@ -61,9 +58,7 @@ def _lineage(unit: Job | StoredUnit | None) -> tuple[str, ...]:
     return (*_lineage(unit.parent), unit.key if isinstance(unit, Job) else str(unit.index))
 
 
-def _run_job(
-    options: Options, parts: Path, parents: Set[str], job: Job, advance: Advance
-) -> Encoded:
+def _run_job(options: Options, parts: Path, job: Job, advance: Advance) -> Encoded:
     try:
         _check_originals(job)
         if finished_part(parts, job.key, options.verify):
@@ -73,7 +68,7 @@ def _run_job(
             new_file(parts / job.key, force=True, durable=False) as partial_part,
             partial_part.open("wb") as file,
         ):
-            _write_part(job, options, PartWriter(file), job.key in parents, advance)
+            _write_part(job, options, PartWriter(file), advance)
     except Unreadable as failure:
         number, error = failure.args
         if not options.keep_going:
@@ -88,14 +83,12 @@ def _check_originals(job: Job) -> None:
         raise Unreadable(number, files[number].original.changed())
 
 
-def _write_part(
-    job: Job, options: Options, part: PartWriter, is_parent: bool, advance: Advance
-) -> None:
+def _write_part(job: Job, options: Options, part: PartWriter, advance: Advance) -> None:
     def stay_responsive(_amount: int) -> None:
         advance(0)
 
     began, will_decode = time.perf_counter(), options.verify or options.profile_bin
-    coded, start = code_job(job, options, advance, keep=is_parent and not will_decode)
+    coded, start = code_job(job, options, advance, keep=job.heirs > 0 and not will_decode)
     unit = replace(job.stored_unit(), codec=coded.description)
     layout, stream = coded.layout, coded.stream
     part.add("layout", layout)

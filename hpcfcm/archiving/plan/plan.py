@@ -42,6 +42,7 @@ class Job(NamedTuple):
     by_sample: Array
     frame_edges: Array
     parent: "Job | StoredUnit | None" = None  # planned too, or in the archive that is changed
+    heirs: int = 0  # about the positions of its planned descendants, as a power of two
 
     def total(self, column: str) -> int:
         return int(self.segments[column].sum())
@@ -91,10 +92,10 @@ class Plan:
         options = self.options
         settings = repr((VERSION, options.codec, options.profile_bin)).encode()
         # Each frame costs a digest, which a collection's few bytes a genome make worth saving.
-        is_pan = options.codec.codec == "pan"
-        frame_bytes = schema.MAX_FRAME_BYTES if is_pan else schema.MAX_SEGMENT_BYTES
+        frame_bytes = schema.MAX_FRAME_BYTES if options.group_size else schema.MAX_SEGMENT_BYTES
         edges = np.flatnonzero(np.diff(self.segments["unit"], prepend=-1, append=-1))
         units: dict[int, Job | StoredUnit] = dict(enumerate(self.kept))
+        heirs = self._heirs()
         for first, last in pairwise(edges.tolist()):
             segments = self.segments[first:last]
             unit, rows = int(segments["unit"][0]), self.rows[segments["file"]]
@@ -108,11 +109,20 @@ class Plan:
                 placeless[name] = 0
             names = encode_name("\0".join(file.name for file in files))
             identity = [settings, names, by_sample.tobytes(), placeless.tobytes(), _identity(start)]
+            identity.append(b"%d" % heirs[unit])
             key = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in identity))
             alphabet, frames = schema.KINDS[segments["kind"][0]], frame_edges(segments, frame_bytes)
-            job = Job(key.hexdigest(), unit, alphabet, segments, files, by_sample, frames, start)
-            units[unit] = job
+            own = (alphabet, segments, files, by_sample, frames, start, heirs[unit])
+            units[unit] = job = Job(key.hexdigest(), unit, *own)
             yield job
+
+    def _heirs(self) -> list[int]:
+        """Rounded down, so that leaving out a bad file seldom changes a parent's part."""
+        own = np.bincount(self.segments["unit"], self.segments["positions"]).astype(int).tolist()
+        below = [0] * len(own)
+        for unit in sorted((unit for unit in self.parents if unit < len(own)), reverse=True):
+            below[self.parents[unit]] += own[unit] + below[unit]
+        return [1 << count.bit_length() >> 1 for count in below]
 
     def without(self, files: Collection[int]) -> Self:
         kept = np.ones(len(self.files), bool)

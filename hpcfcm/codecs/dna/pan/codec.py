@@ -30,8 +30,10 @@ _LEVELS = {
     3: {"experts": 16, "vetted": 256, "solo": 0, "step_bits": limits.MAX_STEP_BITS},
 }
 _MAX_SOLO = 1024
-_MIN_PLACE_BITS, _QUICK_PLACE_BITS = 8, 18
-_LETTERS_PER_PLACE = 64
+_MIN_PLACE_BITS = 8
+# Every child copies the table of places, so past this size it grows only for very long units.
+_USUAL_PLACE_BITS = 18
+_LETTERS_PER_PLACE, _LETTERS_PER_FURTHER_PLACE = 64, 1024
 _MOST_BYTES_PER_LETTER = 512  # if every letter took all the new edges that it can
 _MIX_TABLES = 16 << 20  # those of `mix` that do not grow with the pool
 
@@ -55,8 +57,8 @@ class Pan(Parameters):
             raise UsageError("--codec pan needs a --memory of at least 1M")
         memory = min(options.memory, limits.MAX_MEMORY)
         wanted = max((length // _LETTERS_PER_PLACE).bit_length(), _MIN_PLACE_BITS)
-        if level == PACKED_LEVEL:
-            wanted = min(wanted, _QUICK_PLACE_BITS)
+        further = 0 if level == PACKED_LEVEL else length // _LETTERS_PER_FURTHER_PLACE
+        wanted = min(wanted, max(_USUAL_PLACE_BITS, further.bit_length()))
         place_bits = min(wanted, _most_place_bits(memory))
         return cls(level=level, memory=memory, place_bits=place_bits, **_LEVELS[level])
 
