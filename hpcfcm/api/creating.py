@@ -34,6 +34,7 @@ def add(
     inputs: Inputs,
     *,
     jobs: int | None = None,
+    parity: float | None = None,
     verify: bool = False,
     keep_going: bool = False,
 ) -> Path:
@@ -41,5 +42,6 @@ def add(
     from hpcfcm.archiving.change import Change, change_archive
 
     given, path, runner = as_paths(inputs), Path(archive), LocalRunner(jobs)
-    change_archive(path, Change(given, verify=verify, keep_going=keep_going), runner, REPORTER)
+    change = Change(given, verify=verify, keep_going=keep_going, parity=parity)
+    change_archive(path, change, runner, REPORTER)
     return path

@@ -18,6 +18,7 @@ from hpcfcm.archiving.create import Created, carry_out
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.keeping import keep, relatives_of
 from hpcfcm.archiving.options import InputOptions, Options
+from hpcfcm.archiving.permissions import check_replaceable, keep_private
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.renaming import Names
@@ -45,6 +46,7 @@ class Change:
     verify: bool = False
     keep_going: bool = False
     taking: InputOptions = InputOptions()
+    parity: str | float | None = None  # another percentage than the archive has
 
 
 class Changed(NamedTuple):
@@ -59,15 +61,17 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
     Reader(archive).close()  # before a work folder is made for what is no archive
     workspace = Workspace(Path(os.path.realpath(archive)) if archive.is_symlink() else archive)
     refuse_to_replace_inputs(workspace.archive, change.inputs or ())
+    check_replaceable(workspace.archive)
     # Only now is the archive read: another change may have replaced it while we waited.
     with (
         claimed(workspace, wait=True, warn=reporter.warn),
         Reader(workspace.archive) as reader,
         reading_stored_inputs(),
     ):
-        began, names = time.monotonic(), Names(reader)
+        keep_private(workspace)
+        began, names, stored = time.monotonic(), Names(reader), options_of(reader)
         options = replace(
-            options_of(reader),
+            stored.with_parity(change.parity),
             verify=change.verify,
             keep_going=change.keep_going,
             inputs=change.taking,
@@ -75,7 +79,7 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
         removed = names.remove(change.to_remove(reader)) if change.to_remove else []
         renamed = names.rename(change.renamings)
         new, present, outdated = _additions(change, reader, workspace, options, runner, reporter)
-        if not new.files and names.are_unchanged():
+        if not new.files and names.are_unchanged() and options.parity == stored.parity:
             workspace.remove()
             return Changed(Created(0, 0, new.skipped, new.left_out, {}), present, [], [], [])
         leaving = {file for file, name in enumerate(names.files) if not name}.union(outdated)

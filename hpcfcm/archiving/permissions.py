@@ -3,10 +3,12 @@
 import errno
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.files import partial_path
+from hpcfcm.runners.workspace import Workspace
 
 _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 # These describe where a file's bytes lie, or sign them, so each file has its own.
@@ -29,6 +31,13 @@ def check_replaceable(archive: Path) -> None:
         carry_over(archive, trial)
     finally:
         trial.unlink()
+
+
+def keep_private(workspace: Workspace) -> None:
+    """It will hold the archive's contents, before they have the archive's permissions."""
+    for folder in (workspace.parts, workspace.spool):
+        with suppress(OSError):  # it may be left from another user's run
+            folder.chmod(stat.S_IMODE(folder.stat().st_mode) & ~(stat.S_IRWXG | stat.S_IRWXO))
 
 
 def carry_over(archive: Path, replacement: Path) -> None:

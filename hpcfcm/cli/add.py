@@ -12,6 +12,7 @@ from hpcfcm.cli.options import (
     jobs_option,
     keep_going_option,
     manifest_option,
+    parity_option,
     read_inputs,
     verify_option,
 )
@@ -27,6 +28,7 @@ from hpcfcm.text import counted
 @manifest_option
 @click.option("--replace", is_flag=True, help="Store new versions of files that are there.")
 @taking_options
+@parity_option("the archive's")
 @verify_option
 @keep_going_option
 @jobs_option
@@ -35,6 +37,7 @@ def command(
     inputs: tuple[str, ...],
     manifest: Path | None,
     replace: bool,
+    parity: str | None,
     verify: bool,
     keep_going: bool,
     jobs: int | None,
@@ -52,7 +55,12 @@ def command(
     from hpcfcm.archiving.options import InputOptions
 
     change = Change(
-        given, replace, verify=verify, keep_going=keep_going, taking=InputOptions.taken_from(taking)
+        given,
+        replace,
+        verify=verify,
+        keep_going=keep_going,
+        taking=InputOptions.taken_from(taking),
+        parity=parity,
     )
     created, present, replaced, *_ = change_archive(archive, change, runner, REPORTER)
     known = f"; {counted(present, 'file')} with the same bytes there already" if present else ""
@@ -60,7 +68,7 @@ def command(
         say(f"replaced {name}")
     newer = f", and replaced {len(replaced):,}" if replaced else ""
     say(f"{archive}: added {counted(created.files, 'file')}{newer}{known}")
-    if created.files or replaced:
+    if created.seconds:  # it was written anew
         report_run(archive, created, runner, began)
     elif created.left_out:
         say(left_out_note(created.left_out))

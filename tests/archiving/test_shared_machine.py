@@ -9,6 +9,7 @@ import h5py
 import pytest
 
 import hpcfcm
+from hpcfcm.archiving.gather import assembly
 from hpcfcm.runners.local import LocalRunner
 from support.cli import hpcfcm as run
 from support.genomes import fasta, letters, write
@@ -80,6 +81,15 @@ def test_what_could_not_be_kept_is_refused_before_any_work(cli, archive, monkeyp
     refusal = cli("add", archive, "missing.fa", status=1).stderr
     assert f"could not keep its {lost}" in refusal
     assert sorted(os.listdir()) == ["a.fa", "a.h5", "b.fa"]
+
+
+def test_nobody_else_can_look_into_the_work_folder_meanwhile(cli, archive, monkeypatch):
+    modes = []
+    monkeypatch.setattr(
+        assembly, "carry_over", lambda _, new: modes.append(new.parent.stat().st_mode)
+    )
+    cli("add", archive, "b.fa")
+    assert [mode & 0o077 for mode in modes] == [0]
 
 
 def test_a_mended_copy_is_as_private_as_the_archive(cli, archive):
