@@ -13,8 +13,10 @@ from hpcfcm.text import printable
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Formatter
 
 _FORMATS = ("png", "svg", "pdf")
+_FEW_DECADES = 8, 1000  # ranges that need ticks evenly spaced, and at 1, 2 and 5
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a name with $ in it is still a name
@@ -51,6 +53,20 @@ def caption(text: str, width: int = 60) -> str:
     """A user's name, safe to draw and short enough to fit."""
     text = printable(text)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
+def label_logarithms(axis: "Axis", formatter: "Formatter") -> None:
+    """Tick a logarithmic axis that has its data. Its own labels are TeX, which is turned off."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+    low, high = axis.get_view_interval()
+    if high < _FEW_DECADES[0] * low:
+        axis.set_major_locator(MaxNLocator(5))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _FEW_DECADES[1] * low else (1,)))
+    axis.set_major_formatter(formatter)
+    axis.set_minor_formatter(NullFormatter())
 
 
 def label_positions(axis: "Axis", start: int, stop: int) -> str:

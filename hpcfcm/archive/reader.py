@@ -10,6 +10,7 @@ import numpy as np
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive import format1, schema
 from hpcfcm.archive.accounts import Accounts, read_accounts, row_edges
+from hpcfcm.archive.genomes import find_genomes
 from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.selection import Selector
 from hpcfcm.archive.store import Store
@@ -129,6 +130,11 @@ class Reader:
 
     def encoding(self, file: int) -> str | None:
         return schema.ENCODINGS[self.files["encoding"][file]]
+
+    @cached_property
+    def genomes(self) -> Array:
+        """For each file, the genome that it repeats, or else itself."""
+        return find_genomes(self.names, self.files["kind"], self.placement.by_file("positions"))
 
     @cached_property
     def selector(self) -> Selector:

@@ -27,7 +27,7 @@ def piece_records(reader: Reader, unit: int) -> Array:
 
 def donor_samples(reader: Reader, unit: StoredUnit) -> Array:
     """The sample of each piece that a unit may copy from: its ancestors', and then its own."""
-    own = samples_of(reader, piece_records(reader, unit.index))
+    own = whole_samples(reader)[samples_of(reader, piece_records(reader, unit.index))]
     if unit.parent is None or unit.parent.codec is None:
         return own
     return np.concatenate([donor_samples(reader, unit.parent), own])
@@ -40,16 +40,26 @@ def samples_of(reader: Reader, records: Array) -> Array:
     return reader.account_edges[files] + np.where(is_whole, 0, records - edges[files])
 
 
+def whole_samples(reader: Reader) -> Array:
+    """For each sample, the one that it counts towards: a genome's genes are no sample."""
+    edges, genomes = reader.account_edges, reader.genomes
+    belongs = (genomes != np.arange(len(genomes))) & reader.is_pan
+    belongs &= reader.files["accounting"][genomes] == schema.AS_WHOLE
+    counts = np.diff(edges)
+    return np.where(belongs.repeat(counts), edges[genomes].repeat(counts), np.arange(edges[-1]))
+
+
 def collection_samples(reader: Reader) -> Array:
     """All that `pan` coded."""
-    return np.flatnonzero(np.repeat(reader.is_pan, np.diff(reader.account_edges)))
+    return np.unique(whole_samples(reader)[reader.is_pan.repeat(np.diff(reader.account_edges))])
 
 
 def names_of(records: Records, samples: Sequence[int] | Array) -> list[str]:
     reader, samples = records.reader, np.asarray(samples, np.int64)
     files = reader.account_edges.searchsorted(samples, "right") - 1
     is_whole = reader.files["accounting"][files] == schema.AS_WHOLE
-    holding = np.flatnonzero(reader.is_pan).tolist()
+    is_genome = reader.genomes == np.arange(len(reader.names))
+    holding = np.union1d(np.flatnonzero(reader.is_pan & is_genome), files).tolist()
     by_file = dict(zip(holding, sample_names([reader.names[f] for f in holding]), strict=True))
     records.load(np.unique(files[~is_whole]))
     rows = reader.placement.record_edges[files] + samples - reader.account_edges[files]

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from hpcfcm.analysis.figures import caption, new_figure
+from hpcfcm.analysis.figures import caption, label_logarithms, new_figure
 from hpcfcm.analysis.plot.curves import COLOURS
 from hpcfcm.arrays import Array
 from hpcfcm.restoring.contents import Contents
-from hpcfcm.restoring.samples import names_of
+from hpcfcm.restoring.samples import names_of, whole_samples
 from hpcfcm.text import counted
 
 _INCHES = (10, 5.6)
@@ -23,7 +23,9 @@ _MOST_AS_VECTORS = 5000
 
 def draw_collection(contents: Contents, samples: Array, path: Path, *, force: bool) -> None:
     accounts, places = contents.reader.accounts, np.arange(1, len(samples) + 1)
-    costs, pool = np.maximum(accounts.bits[samples] / 8, 1), accounts.new[samples].cumsum()
+    owners = whole_samples(contents.reader)
+    bits, new = (np.bincount(owners, column)[samples] for column in (accounts.bits, accounts.new))
+    costs, pool = np.maximum(bits / 8, 1), new.cumsum()
     with new_figure(path, _INCHES, force=force) as figure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
         area = float(np.clip(4000 / len(samples), 2, 30))
@@ -31,7 +33,7 @@ def draw_collection(contents: Contents, samples: Array, path: Path, *, force: bo
         top.scatter(places, costs, area, COLOURS[0], linewidths=0, rasterized=many)
         top.set_yscale("log")
         top.margins(y=0.12)
-        top.yaxis.set_major_formatter(EngFormatter("B"))
+        label_logarithms(top.yaxis, EngFormatter("B"))
         top.set_ylabel("cost of the sample")
         title = f"{counted(len(samples), 'sample')}, with {int(pool[-1]):,} new bases in all"
         top.set_title(title, loc="left")
