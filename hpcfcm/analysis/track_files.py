@@ -14,7 +14,7 @@ import numpy as np
 from hpcfcm.arrays import Array
 from hpcfcm.errors import HpcfcmError, UsageError
 from hpcfcm.files import check_target, new_file
-from hpcfcm.text import encode_name
+from hpcfcm.text import encode_name, printable
 
 _FORMATS = {".bedgraph": "bedGraph", ".bg": "bedGraph", ".bw": "bigWig", ".bigwig": "bigWig"}
 _FORMATS |= {".tsv": "TSV", ".bed": "BED"}
@@ -22,6 +22,7 @@ DONOR_COLUMN = "donor"
 _REMEMBERED_NAMES = 1 << 16
 # What a reader would take for a separator, a comment, a header line or a spreadsheet formula.
 _UNSAFE = re.compile(r"[\x00-\x20\x7f\udc80-\udcff]|^[#=+\-@\"]|^(?=(?:track|browser)$).")
+_FORMULA = re.compile(r"^[#=+\-@\"]")
 
 
 class Intervals(NamedTuple):
@@ -36,6 +37,11 @@ class Intervals(NamedTuple):
 def track_name(name: str) -> str:
     """A record's name, percent-encoded just where it would not stay a name."""
     return _UNSAFE.sub(lambda match: f"%{encode_name(match[0])[0]:02X}", name)
+
+
+def table_cell(text: str) -> str:
+    """A file's or a sample's name between tabs: as `list` prints it, but never a formula."""
+    return _FORMULA.sub(lambda match: f"%{ord(match[0]):02X}", printable(text))
 
 
 def equal_runs(name: str, start: int, values: Array) -> Intervals:

@@ -1,0 +1,265 @@
+"""Anchors: stretches where a pattern and a piece agree, with no gap and few mismatches.
+
+An anchor grows from *seeds*, a few equal bases whose neighbours mostly agree too. Looking for a
+seed at every position is slow, but relatives share nearly all their sequence. So pieces are cut
+into chunks at a fixed word, and the anchors of each distinct chunk are remembered.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfcm.analysis.search.packed import LOW_BITS, Packed, collect, pack_pieces, word_at
+from hpcfcm.analysis.search.queries import BASES_IN, SET_OF, SHORTEST_INEXACT
+from hpcfcm.arrays import Array, edges_of, ranges
+from hpcfcm.codecs.tables import zeroed_table
+from hpcfcm.jit import i64, inline, kernel, u64
+from hpcfcm.jit.intrinsics import prefetch, rarely
+from hpcfcm.jit.packing import WORD_BASES, count_bits, low_zeros
+
+# An anchor's row. Its diagonal is its start in the piece less its start in the pattern.
+PIECE, PATTERN, DIAGONAL, START, STOP = range(5)
+
+_SHORTEST_SEED, _LONGEST_SEED = 7, 11
+_FLANK = 16  # bases on each side of a seed
+_FLANK_MASK = (1 << 2 * _FLANK) - 1
+# By chance, about 1 seed in 50,000 has so few mismatches in both flanks, or in one of them.
+_MOST_IN_BOTH, _MOST_IN_ONE, _MOST_BESIDE_ONE = 12, 3, 16
+_GLANCE = 4
+_JOIN = 8  # seeds of one diagonal that lie this close are one anchor
+
+# A chunk starts at GCAT, which is neither rare nor common in the corpus.
+_CUT = tuple(int(np.uint64(code * LOW_BITS).astype(np.int64)) for code in (2, 1, 0, 3))
+_CUTS_A_WORD = WORD_BASES - len(_CUT) + 1
+_CUT_MASK = LOW_BITS & (1 << 2 * _CUTS_A_WORD) - 1
+_SHORTEST_CHUNK, _LONGEST_CHUNK = 96, 2048
+_CHUNKS_AHEAD = 16
+_SCRAMBLE = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio
+_SLOT_BITS, _KEPT_ANCHORS, _OPEN_BITS = 21, 1 << 22, 12
+
+
+class Seeds(NamedTuple):
+    length: int
+    edges: Array  # for each seed, its rows of the next three
+    flanks: Array  # the bases before it lowest
+    patterns: Array
+    offsets: Array
+
+
+class Memory(NamedTuple):
+    slots: Array  # a chunk's hash, and its first row of `kept` << 32 | the row after its last
+    kept: Array  # anchors, placed from their chunk's start
+    used: Array  # rows of `kept`
+    growing: Array  # by a hash of its diagonal, the row of the latest anchor
+    chunks: Array  # scratch: the sizes and hashes of the next few
+    spans: Array  # scratch: for each position of a chunk, its seed and then that seed's rows
+
+
+def seed_length(identity: float) -> int:
+    """However the differences are spread, a match has a run of equal bases this long."""
+    run = math.ceil(round(identity / max(1 - identity, 1e-9), 6))
+    return min(max(run, _SHORTEST_SEED), _LONGEST_SEED)
+
+
+def index_seeds(patterns: Sequence[bytes], length: int) -> Seeds:
+    letters, sizes = np.frombuffer(b"".join(patterns), np.uint8), np.array([*map(len, patterns)])
+    packed = pack_pieces(letters.copy(), sizes)
+    counts = np.where(sizes >= SHORTEST_INEXACT, sizes - length + 1, 0)
+    owners = np.repeat(np.arange(len(sizes), dtype=np.int32), counts)
+    offsets = ranges(np.zeros_like(counts), counts).astype(np.int32)
+    seeds, flanks = np.empty(len(owners), np.int32), np.empty(len(owners), np.int64)
+    _list_seeds(packed, length, owners, offsets, seeds, flanks)
+    vague = edges_of(BASES_IN[SET_OF[letters]] > 1)
+    is_plain = (vague[length:] == vague[:-length])[ranges(packed.edges[:-1], counts)]
+    # A run of one base says little, and a run of N packs as one.
+    kept = np.flatnonzero(is_plain & (seeds % (LOW_BITS & 4**length - 1) != 0))
+    kept = kept[np.argsort(seeds[kept], kind="stable")]
+    edges = edges_of(np.bincount(seeds[kept], minlength=4**length)).astype(np.int32)
+    return Seeds(length, edges, np.pad(flanks[kept], (0, _GLANCE)), owners[kept], offsets[kept])
+
+
+class AnchorFinder:
+    def __init__(self, seeds: Seeds) -> None:
+        self._seeds = seeds
+        self._forget(_KEPT_ANCHORS)
+
+    def anchors(self, packed: Packed) -> Array:
+        """Sorted by their columns."""
+        rows = collect(lambda rows: self._scan(packed, rows), STOP + 1)
+        rows = rows[np.lexsort(rows.T[::-1])]
+        apart = np.ones(len(rows), bool)
+        apart[1:] = (rows[1:, :START] != rows[:-1, :START]).any(axis=1)
+        apart[1:] |= rows[1:, START] > rows[:-1, STOP] + _JOIN
+        joined = rows[apart]
+        joined[:, STOP] = rows[np.roll(apart, -1), STOP]
+        return joined
+
+    def _scan(self, packed: Packed, rows: Array) -> int:
+        room = len(self._memory.kept)
+        while (count := _scan(self._seeds, self._memory, packed, rows)) < 0:
+            self._forget(room)
+            room *= 4
+        return count
+
+    def _forget(self, room: int) -> None:
+        self._memory = Memory(
+            zeroed_table(2 << _SLOT_BITS, np.uint64).reshape(-1, 2),
+            zeroed_table(room * (STOP + 1), np.int32).reshape(room, -1),
+            np.zeros(1, np.int64),
+            np.zeros(1 << _OPEN_BITS, np.int64),
+            np.zeros((_CHUNKS_AHEAD, 2), np.int64),
+            np.zeros((_LONGEST_CHUNK, 2), np.int64),
+        )
+
+
+@inline
+def _seed_at(words: Array, place: int, length: int) -> tuple[int, int]:
+    """A seed and its flanks."""
+    word = word_at(words, place - _FLANK)
+    flanks = word & _FLANK_MASK | word_at(words, place + length) << 2 * _FLANK
+    return word >> 2 * _FLANK & (1 << 2 * length) - 1, flanks
+
+
+@kernel
+def _list_seeds(
+    packed: Packed, length: int, owners: Array, offsets: Array, seeds: Array, flanks: Array
+) -> None:
+    for row in range(len(owners)):
+        place = packed.origins[owners[row]] * WORD_BASES + offsets[row]
+        seeds[row], flanks[row] = _seed_at(packed.words, place, length)
+
+
+@inline
+def _chunk_end(words: Array, start: int, end: int) -> int:
+    stop = min(start + _LONGEST_CHUNK, end)
+    for place in range(start + _SHORTEST_CHUNK, stop, _CUTS_A_WORD):
+        word = word_at(words, place)
+        wrong = word ^ _CUT[0] | word >> 2 ^ _CUT[1] | word >> 4 ^ _CUT[2] | word >> 6 ^ _CUT[3]
+        cuts = ~(wrong | wrong >> 1) & _CUT_MASK
+        if cuts:
+            return min(place + low_zeros(cuts) // 2, stop)
+    return stop
+
+
+@inline
+def _mixed(state: int, word: int) -> int:
+    state = (state ^ u64(word)) * u64(_SCRAMBLE)
+    state = (state ^ state >> u64(32)) * u64(_SCRAMBLE)
+    return state ^ state >> u64(32)
+
+
+@inline
+def _chunk_hash(words: Array, start: int, size: int, length: int) -> int:
+    """Of all that the seeds which start in the chunk can see."""
+    stop = start + size + length + _FLANK
+    state = _mixed(u64(size) * u64(_SCRAMBLE), word_at(words, stop - WORD_BASES))
+    for place in range(start - _FLANK, stop - WORD_BASES, WORD_BASES):
+        state += _mixed(u64(place - start) * u64(_SCRAMBLE), word_at(words, place))
+    return state
+
+
+@inline
+def _add_seed(memory: Memory, first: int, pattern: int, diagonal: int, at: int, stop: int) -> bool:
+    """Grow an anchor of this chunk, whose rows begin at `first`, or start one. False if full."""
+    kept, slot = memory.kept, _mixed(u64(pattern), diagonal << 32) >> u64(64 - _OPEN_BITS)
+    row = memory.growing[slot]
+    if not (
+        first <= row < memory.used[0]
+        and kept[row, PATTERN] == pattern
+        and kept[row, DIAGONAL] == diagonal
+        and at <= kept[row, STOP] + _JOIN
+    ):
+        row = memory.used[0]
+        if row == len(kept):
+            return False
+        memory.used[0], memory.growing[slot] = row + 1, row
+        kept[row, PATTERN], kept[row, DIAGONAL], kept[row, START] = pattern, diagonal, at
+    kept[row, STOP] = stop
+    return True
+
+
+@inline
+def _mismatches(flanks: int, other: int) -> int:
+    """A bit for each."""
+    differ = flanks ^ other
+    return (differ | differ >> 1) & LOW_BITS
+
+
+@inline
+def _is_similar(mismatches: int) -> bool:
+    both, left = count_bits(mismatches), count_bits(mismatches & _FLANK_MASK)
+    is_one_sided = min(left, both - left) <= _MOST_IN_ONE and both <= _MOST_BESIDE_ONE
+    return both <= _MOST_IN_BOTH or is_one_sided
+
+
+@inline
+def _search_chunk(seeds: Seeds, memory: Memory, words: Array, start: int, size: int) -> bool:
+    """A glance at a fixed number of rows, be they the seed's or not, leaves no branch to guess."""
+    first, spans = memory.used[0], memory.spans
+    for at in range(u64(size)):
+        spans[at, 0] = _seed_at(words, start + i64(at), seeds.length)[0]
+        prefetch(seeds.edges, u64(spans[at, 0]))
+    for at in range(u64(size)):
+        seed = u64(spans[at, 0])
+        spans[at, 0], spans[at, 1] = seeds.edges[seed], seeds.edges[seed + u64(1)]
+        prefetch(seeds.flanks, u64(spans[at, 0]))
+        prefetch(seeds.flanks, u64(spans[at, 0] + _GLANCE - 1))
+    for at in range(size):
+        flanks = _seed_at(words, start + at, seeds.length)[1]
+        row, stop = spans[u64(at), 0], spans[u64(at), 1]
+        while True:
+            fewest = WORD_BASES
+            for j in range(_GLANCE):
+                fewest = min(fewest, count_bits(_mismatches(flanks, seeds.flanks[u64(row + j)])))
+            if rarely(fewest <= _MOST_BESIDE_ONE):
+                for own in range(row, min(row + _GLANCE, stop)):
+                    if _is_similar(_mismatches(flanks, seeds.flanks[u64(own)])):
+                        pattern, diagonal = seeds.patterns[u64(own)], at - seeds.offsets[u64(own)]
+                        if not _add_seed(memory, first, pattern, diagonal, at, at + seeds.length):
+                            return False
+            row += _GLANCE
+            if row >= stop:
+                break
+    return True
+
+
+@inline
+def _cut_ahead(memory: Memory, words: Array, start: int, end: int, length: int) -> int:
+    """List the next few chunks, so that their slots are fetched together."""
+    count = 0
+    while start < end and count < _CHUNKS_AHEAD:
+        size = _chunk_end(words, start, end) - start
+        key = _chunk_hash(words, start, size, length)
+        prefetch(memory.slots, key >> u64(64 - _SLOT_BITS) << u64(1))
+        memory.chunks[count, 0], memory.chunks[count, 1] = size, key
+        start, count = start + size, count + 1
+    return count
+
+
+@kernel
+def _scan(seeds: Seeds, memory: Memory, packed: Packed, rows: Array) -> int:
+    """How many anchors there are, or -1 if the memory is full."""
+    words, slots, kept, count = packed.words, memory.slots, memory.kept, 0
+    for piece in range(len(packed.edges) - 1):
+        origin = start = packed.origins[piece] * WORD_BASES
+        end = origin + packed.edges[piece + 1] - packed.edges[piece] - seeds.length + 1
+        while start < end:
+            for chunk in range(_cut_ahead(memory, words, start, end, seeds.length)):
+                size, key = memory.chunks[chunk, 0], u64(memory.chunks[chunk, 1])
+                slot = key >> u64(64 - _SLOT_BITS)
+                if slots[slot, 0] != key:
+                    first = memory.used[0]
+                    if not _search_chunk(seeds, memory, words, start, size):
+                        return -1
+                    slots[slot, 0], slots[slot, 1] = key, first << 32 | memory.used[0]
+                held, shift = i64(slots[slot, 1]), start - origin
+                for row in range(held >> 32, held & 0xFFFF_FFFF):
+                    if count < len(rows):
+                        rows[count, PIECE], rows[count, PATTERN] = piece, kept[row, PATTERN]
+                        for column in range(DIAGONAL, STOP + 1):
+                            rows[count, column] = kept[row, column] + shift
+                    count += 1
+                start += size
+    return count
