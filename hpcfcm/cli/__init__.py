@@ -14,6 +14,7 @@ from hpcfcm.errors import HpcfcmError, UsageError, explain
 from hpcfcm.signals import STOPPING
 
 _PARALLEL_COMMANDS = {"run", "add", "remove", "rename", "repack", "extract", "verify", "repair"}
+_PARALLEL_COMMANDS |= {"find", "compare"}
 # Scripts may run these once on each rank, so ranks join only for work on the whole archive.
 _PARALLEL_ARGUMENTS = {"list": ("--checksum",), "get": ("*", "--keep-going")}
 _RESUMABLE_COMMANDS = {"run", "add", "remove", "repack", "task", "gather"}

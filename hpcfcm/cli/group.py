@@ -9,7 +9,7 @@ from hpcfcm.version import VERSION
 _COMMANDS = (
     *("run", "add", "extract", "verify", "repair", "list", "info"),
     *("remove", "rename"),
-    *("get", "profile", "plot"),
+    *("get", "find", "compare", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
     *("repeats", "simulate"),
 )

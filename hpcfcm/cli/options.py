@@ -167,6 +167,17 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     return click.argument("names", nargs=-1, metavar="[FILE]...")(files_from_option(command))
 
 
+def file_texts(reader: "Reader", names: Sequence[str], listed: Path | None) -> list[str]:
+    """The FILE arguments, and then those of --files-from."""
+    if not listed:
+        return list(names)
+    from hpcfcm.sources.source import read_lines
+
+    if not (lines := reader.selector.listed(map(decode_name, read_lines(listed)))):
+        raise UsageError(f"{listed}: lists no file")
+    return [*names, *lines]
+
+
 def choose_files(
     reader: "Reader",
     names: Sequence[str],
@@ -174,13 +185,7 @@ def choose_files(
     records: "Records | None" = None,
 ) -> "Selection":
     """Everything, unless something is named. With `records`, a PanSN prefix chooses some."""
-    texts = list(names)
-    if listed:
-        from hpcfcm.sources.source import read_lines
-
-        if not (lines := reader.selector.listed(map(decode_name, read_lines(listed)))):
-            raise UsageError(f"{listed}: lists no file")
-        texts += lines
+    texts = file_texts(reader, names, listed)
     if texts and records:
         from hpcfcm.restoring.choosing import choose
 

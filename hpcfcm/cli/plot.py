@@ -5,6 +5,7 @@ import click
 
 from hpcfcm.cli.messages import show_progress, warn
 from hpcfcm.cli.options import BIN, PATH, choose_files, file_option, force_option
+from hpcfcm.cli.profile import both_ways_option, given_option
 
 
 @click.command("plot")
@@ -12,6 +13,8 @@ from hpcfcm.cli.options import BIN, PATH, choose_files, file_option, force_optio
 @click.option("--region", "text", metavar="REGION", help="[default: the whole genome]")
 @click.option("--window", type=BIN, help="The low-pass filter's width.  [default: by the span]")
 @click.option("--output", "-o", type=PATH, required=True, help="OUT.png, .svg or .pdf.")
+@given_option
+@both_ways_option
 @file_option
 @force_option
 def command(
@@ -19,6 +22,8 @@ def command(
     text: str | None,
     window: int | None,
     output: Path,
+    given: tuple[str, ...],
+    both_ways: bool,
     files: tuple[str, ...],
     force: bool,
 ) -> None:
@@ -31,6 +36,7 @@ def command(
     from hpcfcm.analysis.figures import check_figure_path
     from hpcfcm.analysis.plot import draw
     from hpcfcm.analysis.plot.curves import Layer
+    from hpcfcm.analysis.profiles import open_profile
     from hpcfcm.archive.reader import Reader
     from hpcfcm.files import refuse_to_replace_input
     from hpcfcm.restoring.contents import Contents
@@ -41,8 +47,8 @@ def command(
         for archive in archives:
             refuse_to_replace_input(output, archive)
             reader = stack.enter_context(Reader(archive))
-            contents = Contents(reader, show_progress)
+            profile = open_profile(Contents(reader, show_progress), given, both_ways, show_progress)
             chosen = choose_files(reader, files).files if files else None
-            layers.append(Layer(contents, contents.records.catalogue(chosen)))
+            layers.append(Layer(profile, profile.catalogue(chosen, [text] if text else [])))
         region = layers[0].catalogue.resolve_all([text], warn)[0] if text else None
         draw(layers, region, window, output, force=force)

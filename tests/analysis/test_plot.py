@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 import hpcfcm
 from hpcfcm.analysis.plot import draw
 from hpcfcm.analysis.plot.curves import Layer
+from hpcfcm.analysis.profiles import Profile
 from hpcfcm.archive.reader import Reader
 from hpcfcm.restoring.contents import Contents
 from support.cli import hpcfcm as run
@@ -27,7 +28,7 @@ def drawn(tmp_path, monkeypatch):
         source, layers = write(tmp_path / "in.fa", fasta(records)), []
         for index, options in enumerate(option_sets or [{}]):
             reader = Reader(hpcfcm.create(source, tmp_path / f"_{index}.h5", jobs=1, **options))
-            layers.append(Layer(contents := Contents(reader), contents.records.catalogue()))
+            layers.append(Layer(profile := Profile(Contents(reader)), profile.catalogue(None, ())))
         where = layers[0].catalogue.resolve(region) if region else None
         draw(layers, where, None, tmp_path / "out.png", force=False)
         return figures[0]

@@ -10,6 +10,7 @@ from hpcfcm.analysis.plot.curves import Layer
 from hpcfcm.analysis.plot.genome import draw_genome
 from hpcfcm.analysis.plot.region import draw_region
 from hpcfcm.analysis.plot.sample import draw_sample
+from hpcfcm.analysis.samples import without_repetitions
 from hpcfcm.arrays import Array
 from hpcfcm.errors import RegionError
 from hpcfcm.fasta.regions import Region
@@ -21,7 +22,7 @@ def draw(
 ) -> None:
     """The first layer says which records there are; the others must hold the same."""
     catalogue, reader = layers[0].catalogue, layers[0].contents.reader
-    filled = [row for row in catalogue.rows if catalogue.lengths[row]]
+    filled = _worth_drawing(layers[0])
     if not filled or (region and region.start == region.stop):
         raise RegionError(f"{catalogue.where}: there is no sequence to draw")
     samples = _collection_samples(layers, [region.record] if region else filled)
@@ -37,10 +38,18 @@ def draw(
         draw_genome(layers, filled, window, path, force=force)
 
 
+def _worth_drawing(layer: Layer) -> list[int]:
+    """The records that have letters, and do not repeat a genome that is drawn."""
+    reader, rows = layer.contents.reader, np.array(layer.catalogue.rows, np.int64)
+    rows = rows[layer.catalogue.lengths[rows] > 0]
+    files = reader.placement.record_edges.searchsorted(rows, "right") - 1
+    return rows[np.isin(files, without_repetitions(reader, np.unique(files).tolist()))].tolist()
+
+
 def _collection_samples(layers: Sequence[Layer], records: Sequence[int]) -> Array:
     """The samples that the records belong to, if one archive of a collection is to be drawn."""
     reader = layers[0].contents.reader
     everyone = collection_samples(reader)
-    if len(layers) > 1 or len(everyone) < 2:
+    if len(layers) > 1 or len(everyone) < 2 or not layers[0].profile.is_own:
         return everyone[:0]
     return np.intersect1d(everyone, samples_of(reader, np.array(records)))

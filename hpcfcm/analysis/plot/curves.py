@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcfcm.alphabet import DNA, Alphabet
 from hpcfcm.analysis.figures import caption
+from hpcfcm.analysis.profiles import Profile
 from hpcfcm.analysis.tracks import mean_bits
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.arrays import Array
@@ -26,8 +27,12 @@ _MIN_WINDOW = 21  # positions; less shows only the noise of single bases
 class Layer(NamedTuple):
     """One archive in a picture."""
 
-    contents: Contents
+    profile: Profile
     catalogue: Catalogue
+
+    @property
+    def contents(self) -> Contents:
+        return self.profile.contents
 
     def find(self, region: Region, first: Catalogue) -> Region:
         """This archive's version of a region of the first."""
@@ -46,26 +51,21 @@ class Layer(NamedTuple):
         reader = self.contents.reader
         return reader.alphabet(reader.placement.file_of(record)) or DNA
 
-    def unit_boundaries(self, region: Region) -> Array:
-        """Where in the record the models start afresh."""
-        sizes = [stop - start for _, start, stop in self.contents.records.stretches(region)]
-        return region.start + np.cumsum(sizes)[:-1]
-
     def bin_near(self, size: int) -> int:
         """The nearest size that the stored profile can give, unless that is too coarse to show."""
-        stored = self.contents.reader.profile_bin
+        stored = self.profile.stored_bin
         if not 1 < stored <= size * _BINS_A_WINDOW:
             return size
         return min(max(round(size / stored), 1), MAX_BIN // stored) * stored
 
     def bins(self, region: Region, size: int) -> Bins:
         """Widened to whole stored bins, if that saves decoding."""
-        stored = self.contents.reader.profile_bin
+        stored = self.profile.stored_bin
         if stored > 1 and size % stored == 0:
             length = int(self.catalogue.lengths[region.record])
             stop = min(-(-region.stop // stored) * stored, length)
             region = region._replace(start=region.start // stored * stored, stop=stop)
-        return join_bins([self.contents.bins(window, size) for window in windows(region, size)])
+        return join_bins([self.profile.bins(window, size) for window in windows(region, size)])
 
 
 def join_bins(parts: Sequence[Bins]) -> Bins:
@@ -106,7 +106,9 @@ def gaps(bins: Bins) -> list[tuple[float, float]]:
 def layer_names(layers: Sequence[Layer]) -> list[str]:
     paths = [layer.contents.reader.path for layer in layers]
     short = len({path.name for path in paths}) == len(paths)
-    return [caption(path.name if short else str(path), 40) for path in paths]
+    names = [caption(path.name if short else str(path), 40) for path in paths]
+    notes = [caption(layer.profile.note) for layer in layers]
+    return [f"{name}, {note}" if note else name for name, note in zip(names, notes, strict=True)]
 
 
 def colour_of(layer: int) -> str:

@@ -60,7 +60,7 @@ def draw_genome(
                 canvas.line(strip, *curve, curves.colour_of(number))
                 if len(strip.records) == 1:
                     own = layer.find(catalogue.whole(strip.records[0]), catalogue)
-                    any_boundaries |= canvas.boundaries(strip, layer.unit_boundaries(own))
+                    any_boundaries |= canvas.boundaries(strip, layer.profile.restarts(own))
         canvas.label(labels, round(top / 1.125), f"bits per {alphabet.noun}")
         prefix = label_positions(axes.xaxis, 0, width)
         axes.set_xlabel(f"position ({curves.position_unit(prefix, alphabet)})")
@@ -106,10 +106,11 @@ def _profiles(
         [layer.find(first.whole(record), first) for record in strip.records.tolist()]
         for strip in strips
     ]
-    long = sorted(region for regions in placed for region in regions if region.stop > size)
+    tabled = size if layer.profile.is_own else 0
+    long = sorted(region for regions in placed for region in regions if region.stop > tabled)
     layer.contents.expect(long)
     detailed = {region.record: layer.bins(region, size) for region in long}
-    short = np.array(sorted(r.record for own in placed for r in own if r.stop <= size), np.int64)
+    short = np.array(sorted(r.record for own in placed for r in own if r.stop <= tabled), np.int64)
     figures = exact_figures(layer.contents, short)
     bits, uncoded = (
         dict(zip(short.tolist(), c, strict=True)) for c in (figures.bits, figures.uncoded)

@@ -36,7 +36,7 @@ def draw_region(
     heights = [_MODEL_ROW * max(len(names), _MIN_MODEL_ROWS) for names, _ in panels]
     inches = (_WIDTH, _PROFILE_HEIGHT + sum(heights) + _MARGINS)
     alphabet, gaps = first.alphabet(region.record), curves.gaps(profiles[0])
-    cuts = [layer.unit_boundaries(own) for layer, own in zip(layers, regions, strict=True)]
+    cuts = [layer.profile.restarts(own) for layer, own in zip(layers, regions, strict=True)]
     boundaries = np.unique(np.concatenate(cuts)) + 0.5
     with new_figure(path, inches, force=force) as figure:
         ratios = [_PROFILE_HEIGHT, *heights]
@@ -64,11 +64,11 @@ def draw_region(
 def _measure(layer: Layer, region: Region, size: int) -> tuple[Bins, tuple[list[str], Array]]:
     """The profile, and the models' names and shares. One pass, since units may need decoding."""
     layer.contents.expect([region])
-    names, column = layer.contents.reader.models, size * _MODEL_BINS
+    names, column = layer.profile.model_names, size * _MODEL_BINS
     profiles, coverages, size = [], [], layer.bin_near(size)
     for window in windows(region, math.lcm(column, size)):
         profiles.append(layer.bins(window, size))
-        runs = layer.contents.runs(window)
+        runs = layer.profile.runs(window)
         coverages.append(model_coverage(runs, bin_edges(window, column), len(names)))
     coverage = np.concatenate(coverages, axis=1)
     kept = [row for row, name in enumerate(names) if coverage[row].any() or _are_orders(names)]
