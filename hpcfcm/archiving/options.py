@@ -17,8 +17,12 @@ from hpcfcm.text import parse_size
 
 _FCM_PACK_BELOW = 100_000  # keeps chromosomes apart, as the paper does
 _UNIT_SIZE = 64_000_000
-# Level 1 keeps any sample quick to reach. The others share as much as one worker can decode soon.
+# The most that a unit of `pan` holds at each level. Only large genomes fill it.
 _GROUP_SIZES = {1: 256_000_000, 2: 4_000_000_000, 3: 16_000_000_000}
+# A group of bacteria is so small that any of its samples is quick to reach.
+_USUAL_GROUP_SIZES = {1: 150_000_000, 2: 150_000_000, 3: 600_000_000}
+_MEMORY_A_POOL_BASE = 16  # bytes: in a unit, in the copy of its parent, and in `mix`
+_WHOLE_FILES_A_POOL = 4
 _DEFAULT_LEVEL = 2
 _MIN_MEMORY = 1 << 20
 _PARITY = 1.0
@@ -57,6 +61,7 @@ class Options:
     verify: bool = False
     keep_going: bool = False
     group_size: int | None = None  # positions in a unit of `pan`, where `unit_size` bounds the pool
+    fills_groups: bool = False  # that size was asked for, and so is an aim as well as a bound
     parity: float = _PARITY  # in percent
     inputs: InputOptions = field(default_factory=InputOptions)
 
@@ -90,7 +95,8 @@ class Options:
         pack, bin_size = parse_size(pack_below, 1000), _parse_profile(profile)
         texts = (regions,) if isinstance(regions, str) else tuple(regions)
         options = cls(codec, size, pack, bin_size, alphabet, texts, verify, keep_going, group_size)
-        return replace(options, inputs=inputs).with_parity(parity)
+        options = replace(options, fills_groups=unit_size is not None, inputs=inputs)
+        return options.with_parity(parity)
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
@@ -137,6 +143,23 @@ class Options:
     @property
     def level(self) -> int:
         return self.codec.level or _DEFAULT_LEVEL
+
+    @property
+    def pool_size(self) -> int:
+        """The most residues that a unit's coder is given to model."""
+        if not self.group_size:
+            return self.unit_size
+        return min(self.unit_size, self.codec.memory // _MEMORY_A_POOL_BASE)
+
+    @property
+    def usual_group_size(self) -> int:
+        most = self.group_size or self.unit_size
+        return most if self.fills_groups else min(most, _USUAL_GROUP_SIZES[self.level])
+
+    @property
+    def whole_size(self) -> int:
+        """`pan` cuts no file of up to so many bytes."""
+        return self.pool_size // _WHOLE_FILES_A_POOL
 
     @property
     def thorough(self) -> bool:

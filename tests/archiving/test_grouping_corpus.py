@@ -4,9 +4,9 @@ import tarfile
 
 import pytest
 
-from hpcfcm.archiving.plan.grouping import Bounds, group_files
+from hpcfcm.archive.schema import AS_WHOLE, BY_SAMPLE
 from support.coding import corpus_path
-from support.grouping import ROOMY, contents, grouped, members, pool_cost, sizes, sketched
+from support.grouping import members, planned, pool_cost, positions
 
 
 def collection(name):
@@ -17,23 +17,22 @@ def collection(name):
 def test_mixed_species_are_parted():
     files = collection("mixed20")
     species = [name.rpartition("/")[2].partition("_")[0] for name in files]
-    found = [{species[file] for file in group} for group in members(grouped([*files.values()]))]
+    found = [{species[file] for file in unit} for unit in members(planned([*files.values()]))]
     assert list(map(len, found)) == [1, 1, 1, 1]
 
 
 @pytest.mark.parametrize(
-    ("name", "by_record"), [("hpylori5", False), ("ebola", True), ("lpa", True)]
+    ("name", "accounting"), [("hpylori5", AS_WHOLE), ("ebola", BY_SAMPLE), ("lpa", BY_SAMPLE)]
 )
-def test_a_species_is_one_group(name, by_record):
-    grouping = grouped([*collection(name).values()])
-    assert len(grouping.joins) == 1
-    assert set(grouping.by_record) == {by_record}
+def test_a_small_species_is_one_unit(name, accounting):
+    plan = planned([*collection(name).values()])
+    assert len(members(plan)) == 1
+    assert set(plan.rows["accounting"]) == {accounting}
 
 
 def test_yeast_loses_little_by_being_cut():
     datas = [*collection("yeast7").values()]
-    files = [sketched(data) for data in datas]
-    whole, cut = (group_files(files, b) for b in (ROOMY, Bounds(1_500_000, 1_500_000, 1000)))
-    assert len(whole.joins) == 1
-    assert max(sizes(group)[0] for group in contents(datas, cut)) <= 1_500_000
+    whole, cut = planned(datas), planned(datas, unit_size="1.5M")
+    assert len(members(whole)) == 1
+    assert max(positions(cut)) <= 1_500_000
     assert pool_cost(datas, cut) < 1.05 * pool_cost(datas, whole)

@@ -1,43 +1,68 @@
-"""Sketching and grouping FASTA held in memory, as the planner does for files."""
+"""Planning made-up genomes under `pan`, without coding them."""
 
 import random
 import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from hpcfcm.alphabet import DNA
-from hpcfcm.archiving.plan.grouping import Bounds, Earlier, Sketched, group_files, sketch_block
-from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor, scan_block
-from support.genomes import letters, reverse_complement
+from hpcfcm.archiving.options import Options
+from hpcfcm.archiving.plan.planning import Relative, plan_units
+from hpcfcm.archiving.scan.stage import scan_inputs
+from hpcfcm.runners.local import LocalRunner
+from hpcfcm.runners.runner import Reporter
+from hpcfcm.runners.workspace import Workspace
+from support.genomes import fasta, letters, reverse_complement, write
 
-ROOMY = Bounds(pool=64_000_000, total=4_000_000_000, records=1 << 20)
 BACTERIUM = 1_200_000
-SPARE_BYTES = 64
 _SAMPLED = re.compile(b"GACT[ACGT]{20}")
 
 
-def sketched(data, alphabet=DNA, block_bytes=4 << 20, total=None):
-    padded = np.frombuffer(bytearray(data) + b"G" * SPARE_BYTES, np.uint8)
-    cursor, starts, sketches = Cursor(), [], [np.empty(0, np.int64)]
-    while cursor.offset < len(data):
-        block = padded[cursor.offset : min(cursor.offset + block_bytes, len(data))]
-        scanned = scan_block(block, cursor, alphabet, 0)
-        starts.append(scanned.headers[:, [START, POSITIONS, RESIDUES]] + (cursor.offset, 0, 0))
-        sketches.append(
-            sketch_block(block, scanned.texts, alphabet, cursor.offset, len(data), total)
-        )
-        cursor = scanned.cursor
-    records = np.concatenate([*starts, [cursor[:3]]])
-    return Sketched(len(data), alphabet, records, np.concatenate(sketches))
+def planned(datas, earlier=(), may_join=False, **options):
+    """Plan these files beside the units of an earlier plan, and check what holds of every plan."""
+    options, runner = Options.parse(codec="pan", **options), LocalRunner(1)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [str(write(Path(folder, f"{n:05}.fa"), data)) for n, data in enumerate(datas)]
+        (workspace := Workspace(Path(folder, "a.h5"))).create()
+        scan = scan_inputs(paths, workspace, options, runner, Reporter())
+        plan = plan_units(scan, options, runner, _relatives(earlier, may_join) if earlier else ())
+    for file, data in enumerate(datas):
+        own = np.sort(plan.segments[plan.segments["file"] == file][["offset", "size"]])
+        assert [*own["offset"], len(data)] == [0, *own["size"].cumsum()]
+    assert all(parent < unit for unit, parent in plan.parents.items())
+    return plan
 
 
-def contents(datas, grouping):
-    """For each group, the file and the bytes of each of its segments."""
-    groups = [[] for _ in grouping.joins]
-    rows = grouping.cuts.tolist()
-    for (file, start, group), after in zip(rows, [*rows[1:], [-1]], strict=True):
-        groups[group].append((file, datas[file][start : after[1] if after[0] == file else None]))
-    return groups
+def _relatives(plan, may_join):
+    parents = set(plan.parents.values())
+    return [
+        Relative(job.stored_unit(), plan.signatures[job.unit], job.unit in parents, may_join)
+        for job in plan.jobs()
+    ]
+
+
+def members(plan):
+    """The files of each unit, in the order in which they are coded."""
+    return [list(dict.fromkeys(job.segments["file"].tolist())) for job in plan.jobs()]
+
+
+def sets(plan):
+    return sorted(map(sorted, members(plan)))
+
+
+def positions(plan):
+    return [job.total("positions") for job in plan.jobs()]
+
+
+def depth(plan, unit):
+    return 1 + depth(plan, plan.parents[unit]) if unit in plan.parents else 0
+
+
+def contents(datas, plan):
+    """For each unit, the bytes of each of its segments."""
+    rows = (job.segments[["file", "offset", "size"]].tolist() for job in plan.jobs())
+    return [[datas[file][at : at + size] for file, at, size in own] for own in rows]
 
 
 def sequences(segment):
@@ -47,64 +72,15 @@ def sequences(segment):
     return [part.translate(None, b"\r\n ") for part in parts]
 
 
-def sizes(segments):
-    """The positions and the records of a group."""
-    parts = [part for _, segment in segments for part in sequences(segment)]
-    return sum(map(len, parts)), len(parts)
-
-
-def added(earlier, datas, grouping):
-    """The groups of an archive after these files are added to it."""
-    groups = list(earlier)
-    for segments, join, signature in zip(
-        contents(datas, grouping), grouping.joins, grouping.signatures, strict=True
-    ):
-        positions, records = sizes(segments)
-        if join < 0:
-            groups.append(Earlier(positions, records, signature))
-        else:
-            host = groups[join]
-            groups[join] = Earlier(host.positions + positions, host.records + records, signature)
-    return groups
-
-
-def grouped(datas, bounds=ROOMY, earlier=(), alphabets=None):
-    """Group these files, and check what holds of every grouping."""
-    files = list(map(sketched, datas, alphabets or [DNA] * len(datas)))
-    grouping = group_files(files, bounds, earlier)
-    rows = grouping.cuts.tolist()
-    places = [(file, offset) for file, offset, _ in rows]
-    assert places == sorted(set(places))
-    assert [file for file, offset in places if not offset] == [i for i, d in enumerate(datas) if d]
-    assert {group for _, _, group in rows} == set(range(len(grouping.joins)))
-    assert len({(group, files[file].alphabet) for file, _, group in rows}) == len(grouping.joins)
-    assert len(grouping.signatures) == len(grouping.joins)
-    hosts = [join for join in grouping.joins if join >= 0]
-    assert len(hosts) == len(set(hosts))
-    for file, offset in places:
-        data, starts = datas[file], files[file].records[:, 0]
-        assert offset < len(data)
-        if offset and offset not in starts and offset > starts[0]:
-            start = starts[starts.searchsorted(offset) - 1]
-            assert re.search(b"[\r\n]", data[start:offset]), "a cut lies within a header"
-    return grouping
-
-
-def members(grouping):
-    """The files of each group."""
-    rows = grouping.cuts.tolist()
-    return [sorted({f for f, _, g in rows if g == group}) for group in range(len(grouping.joins))]
-
-
 def distinct_kmers(segments):
-    """About how many different 24-mers a group has on either strand: what its pool will cost."""
-    text = b"N".join(part for _, segment in segments for part in sequences(segment)).upper()
+    """About how many different 24-mers a unit has on either strand: what its pool will cost."""
+    text = b"N".join(part for segment in segments for part in sequences(segment)).upper()
     strands = (text, reverse_complement(text))
     return 128 * len({kmer for strand in strands for kmer in _SAMPLED.findall(strand)})
 
 
-def pool_cost(datas, grouping):
-    return sum(map(distinct_kmers, contents(datas, grouping)))
+def pool_cost(datas, plan):
+    return sum(map(distinct_kmers, contents(datas, plan)))
 
 
 def mutated(sequence, rate, seed):
@@ -139,3 +115,10 @@ def haplotypes(count, lengths=(900_000, 300_000, 200_000)):
             turned = [reverse_complement(c) if seed % 2 else c for c in chromosomes]
             found.append([("chr", c) for c in random.Random(seed).sample(turned, len(turned))])
     return found
+
+
+def lineages(count, size, length=300_000):
+    """Files whose numbers, modulo `count`, say which lineage they belong to."""
+    ancestors = [strain(0, 1000 + lineage, 0.01, length) for lineage in range(count)]
+    samples = (mutated(ancestors[seed % count], 0.0003, seed) for seed in range(count * size))
+    return [fasta({"a": sample}, length) for sample in samples]

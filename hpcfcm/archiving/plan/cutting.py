@@ -1,17 +1,14 @@
-"""Deciding which bytes of which files make each unit."""
+"""Deciding which bytes make each unit, for the codecs that code a genome alone, and for text."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
-import numpy as np
-
-from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.schema import MAX_UNITS
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.scan.blocks import Blocks
-from hpcfcm.archiving.scan.inputs import Input
-from hpcfcm.arrays import Array, edges_of
+from hpcfcm.archiving.plan.spans import Span
+from hpcfcm.arrays import Array
 from hpcfcm.codecs import companions
 from hpcfcm.errors import UsageError
 from hpcfcm.names import without_compression_suffix
@@ -22,12 +19,27 @@ _MANY_SMALL_FILES = 100  # fewer keep units of their own, and so profiles that s
 _LARGE_FAMILY_BYTES = 1 << 20
 
 
-class Cuts:
-    """Each says that from a place on, a file's bytes belong to a unit. A file's are in order."""
+class Cut(NamedTuple):
+    """From here to the file's next cut, its bytes belong to a unit."""
 
-    def __init__(self) -> None:
-        self.rows: list[tuple[int, int, bool, int]] = []  # file, place, whether a residue, unit
-        self.units = 0
+    file: int
+    place: int  # an offset
+    unit: int
+    by_residue: bool = False  # the place is the number of a residue instead
+
+
+class Cuts(list[Cut]):
+    """A unit takes its files in the order of their first cuts."""
+
+    def __init__(self, earlier_units: int = 0) -> None:
+        super().__init__()
+        self.units = earlier_units
+        self._following: Cut | None = None  # what the last span's unit needs no cut for
+
+    def give(self, span: Span, unit: int) -> None:
+        if (cut := Cut(span.file, span.offset, unit)) != self._following:
+            self.append(cut)
+        self._following = Cut(span.file, span.offset + span.size, unit)
 
     def check_room(self, count: int) -> None:
         if self.units + count > MAX_UNITS:
@@ -41,88 +53,57 @@ class Cuts:
         self.units += count
         return self.units - count
 
-    def add(self, file: int, place: int, unit: int, *, by_residue: bool = False) -> None:
-        self.rows.append((file, place, by_residue, unit))
+
+class _Filling:
+    """Puts spans into a unit, and starts another when that is full."""
+
+    def __init__(self, cuts: Cuts, unit_size: int) -> None:
+        self._cuts, self._unit_size = cuts, unit_size
+        self._unit = self._residues = self._records = 0
+        self.close()
+
+    def close(self) -> None:
+        self._records = MAX_UNIT_RECORDS
+
+    def add(self, span: Span, residues: int, records: int) -> None:
+        self._residues += residues
+        self._records += max(records, 1)
+        if self._residues > self._unit_size or self._records > MAX_UNIT_RECORDS:
+            self._unit, self._residues, self._records = self._cuts.new_units(), residues, records
+        self._cuts.give(span, self._unit)
 
 
-class RecordStarts:
-    """For each file, the offset, positions and residues before each record and before its end."""
-
-    def __init__(self, scanned: Blocks, files: int) -> None:
-        blocks, placement = scanned.rows, Placement(scanned.rows, files)
-        self.count = int(placement.record_edges[-1])
-        self.block_edges = placement.file_edges
-        names = ("size", "positions", "residues")
-        edges = np.column_stack([edges_of(blocks[name]) for name in names])
-        firsts = edges[placement.file_edges]
-        before = edges[:-1] - firsts[blocks["file"]]
-        self.totals = np.diff(firsts, axis=0)
-        self._edges = placement.record_edges + np.arange(files + 1)
-        self._rows = np.zeros((self._edges[-1], len(names)), np.int64)
-        counts = blocks["headers"]
-        rows = np.repeat(placement.first_headers + blocks["file"] - edges_of(counts)[:-1], counts)
-        self._rows[rows + np.arange(len(rows))] = scanned.headers + np.repeat(
-            before, counts, axis=0
-        )
-        self._rows[self._edges[1:] - 1] = self.totals
-        self.record_counts = np.diff(placement.record_edges)
-
-    def of(self, file: int) -> Array:
-        return self._rows[self._edges[file] : self._edges[file + 1]]
-
-
-def cut_sequences(
-    cuts: Cuts,
-    files: Sequence[int],
-    inputs: Sequence[Input],
-    starts: RecordStarts,
-    options: Options,
-) -> None:
-    """For the codecs that code each genome alone."""
-    sizes, _, residues = starts.totals.T.tolist()
-    records = starts.record_counts.tolist()
+def cut_sequences(cuts: Cuts, spans: Sequence[Span], options: Options) -> None:
+    files = [list(own) for _, own in groupby(spans, lambda span: (span.file, span.kind))]
+    sizes = [(sum(s.residues for s in own), sum(s.headers for s in own)) for own in files]
     limit = min(options.pack_below, options.unit_size + 1, _SMALL_FILE_RESIDUES)
-    small = {f for f in files if residues[f] < limit and records[f] < MAX_UNIT_RECORDS}
-    packs: dict[object, list[int]] = {}  # for each alphabet: the unit, its residues and its records
-    for file in filter(sizes.__getitem__, files):
-        if file not in small or len(small) < _MANY_SMALL_FILES:
-            _cut_file(cuts, file, starts.of(file), options)
-            continue
-        pack = packs.get(inputs[file].form.alphabet)
-        if (
-            pack is None
-            or pack[1] + residues[file] > options.unit_size
-            or pack[2] + records[file] >= MAX_UNIT_RECORDS
-        ):
-            pack = packs[inputs[file].form.alphabet] = [cuts.new_units(), 0, 0]
-        pack[1:] = pack[1] + residues[file], pack[2] + max(records[file], 1)
-        cuts.add(file, 0, pack[0])
-
-
-def _cut_file(cuts: Cuts, file: int, starts: Array, options: Options) -> None:
-    for record, shares in list(_group_records(starts[:, 2], options)) or [(0, 1)]:
-        unit = cuts.new_units(shares)
-        cuts.add(file, int(starts[record, 0]) if record else 0, unit)
-        for share in range(1, shares):
-            first, last = starts[record : record + 2, 2].tolist()
-            cuts.add(file, first + (last - first) * share // shares, unit + share, by_residue=True)
-
-
-def _group_records(edges: Array, options: Options) -> Iterator[tuple[int, int]]:
-    """The first record of each group, and how many units the group makes."""
-    lengths = np.diff(edges)
-    alone = (lengths >= options.pack_below) | (lengths > options.unit_size)
-    barriers = np.append(np.flatnonzero(alone), len(lengths))
-    record = 0
-    while record < len(lengths):
-        if alone[record]:
-            yield record, max(-(-int(lengths[record]) // options.unit_size), 1)
-            record += 1
+    are_small = [residues < limit and records < MAX_UNIT_RECORDS for residues, records in sizes]
+    are_many = sum(are_small) >= _MANY_SMALL_FILES
+    packs: dict[int, _Filling] = defaultdict(lambda: _Filling(cuts, options.unit_size))
+    for own, size, is_small in zip(files, sizes, are_small, strict=True):
+        if is_small and are_many:
+            packs[own[0].kind].add(own[0], *size)
         else:
-            yield record, 1
-            fitting = edges.searchsorted(edges[record] + options.unit_size, "right") - 1
-            barrier = barriers[barriers.searchsorted(record)]
-            record = int(min(fitting, barrier, record + MAX_UNIT_RECORDS))
+            _cut_file(cuts, own, options)
+
+
+def _cut_file(cuts: Cuts, spans: Sequence[Span], options: Options) -> None:
+    """Short neighbours share units. A long record has its own, in even shares."""
+    filling, long = (
+        _Filling(cuts, options.unit_size),
+        min(options.pack_below, options.unit_size + 1),
+    )
+    for span in spans:
+        if span.headers > 1 or span.residues < long:
+            filling.add(span, span.residues, span.headers)
+            continue
+        filling.close()
+        shares = max(-(-span.residues // options.unit_size), 1)
+        first = cuts.new_units(shares)
+        cuts.give(span, first)
+        for share in range(1, shares):
+            residue = span.residues_before + span.residues * share // shares
+            cuts.append(Cut(span.file, residue, first + share, by_residue=True))
 
 
 def cut_companions(cuts: Cuts, blocks: Array, names: Sequence[str]) -> None:
@@ -141,5 +122,5 @@ def cut_companions(cuts: Cuts, blocks: Array, names: Sequence[str]) -> None:
         for file, offset, size in sorted(row for suffix in suffixes for row in families[suffix]):
             if filled + size > companions.UNIT_BYTES:
                 unit, filled = cuts.new_units(), 0
-            cuts.add(file, offset, unit)
+            cuts.append(Cut(file, offset, unit))
             filled += size

@@ -1,5 +1,6 @@
-"""Cutting the scanned files into units."""
+"""The plan stage: from a Scan to a Plan, by giving every scanned byte to a unit."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,30 +8,22 @@ import numpy as np
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.archive import schema
+from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan.cutting import Cuts, RecordStarts, cut_companions, cut_sequences
-from hpcfcm.archiving.plan.grouping import (
-    Bounds,
-    Earlier,
-    Grouping,
-    Sketched,
-    group_files,
-    sketch_block,
-)
+from hpcfcm.archiving.plan.cutting import Cuts, cut_companions, cut_sequences
+from hpcfcm.archiving.plan.grouping import Bounds, Earlier, Grouping, Source, group_samples
 from hpcfcm.archiving.plan.plan import Plan
+from hpcfcm.archiving.plan.spans import Span, spans_of
 from hpcfcm.archiving.plan.splitting import split_into_segments
-from hpcfcm.archiving.scan.blocks import Blocks
 from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.naming import kept_folders
 from hpcfcm.archiving.scan.stage import Scan, scan_inputs
-from hpcfcm.arrays import Array
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 
 _MAX_GROUP_RECORDS = 1 << 20
-_MEMORY_A_POOL_BASE = 8  # bytes: both strands, their forks and index, and `mix`
 
 
 class Relative(NamedTuple):
@@ -55,31 +48,18 @@ def plan_units(
     relatives: Sequence[Relative] = (),
     earlier_records: int = 0,
 ) -> Plan:
-    files, names = scan.files, [file.name for file in scan.files]
-    blocks, starts, cuts = scan.blocks.rows, RecordStarts(scan.blocks, len(files)), Cuts()
-    if earlier_records + starts.count > schema.MAX_RECORDS:
+    files, blocks, names = scan.files, scan.blocks.rows, [file.name for file in scan.files]
+    if earlier_records + Placement(blocks, len(files)).record_edges[-1] > schema.MAX_RECORDS:
         raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
+    spans, cuts, grouping = spans_of(scan.blocks), Cuts(len(relatives)), Grouping([], set(), [])
     rows = np.array(list(map(_file_row, files)), schema.FILE)
-    sequences = np.flatnonzero(rows["kind"] != schema.COMPANION).tolist()
-    signatures: dict[int, bytes] = {}
-    joins: list[int] = []
-    cuts.new_units(len(relatives))
-    hosts = [unit for unit, own in enumerate(relatives) if own.signature and own.may_join]
-    if options.group_size and sequences:
-        cuts.check_room(int(blocks["positions"].sum()) // options.group_size)
-        grouping = _group(
-            scan.blocks, sequences, files, starts, options, [relatives[h] for h in hosts]
-        )
-        first = cuts.new_units(len(grouping.joins))
-        for file, offset, group in grouping.cuts.tolist():
-            cuts.add(sequences[file], offset, first + group)
-        accounting = np.where(grouping.by_record, schema.BY_SAMPLE, schema.AS_WHOLE)
-        is_dna = rows["kind"][sequences] == schema.KINDS.index(DNA)
-        rows["accounting"][sequences] = np.where(is_dna, accounting, schema.BY_RECORD)
-        signatures = dict(enumerate(grouping.signatures, first))
-        joins = [hosts[old] for old in grouping.joins if old >= 0]
+    if options.group_size:
+        source = Source(files, blocks, runner, options.whole_size)
+        grouping = _cut_groups(cuts, spans, source, options, relatives)
+        rows["accounting"][rows["kind"] == schema.KINDS.index(DNA)] = schema.AS_WHOLE
+        rows["accounting"][sorted(grouping.collections)] = schema.BY_SAMPLE
     else:
-        cut_sequences(cuts, sequences, files, starts, options)
+        cut_sequences(cuts, spans, options)
     cut_companions(cuts, blocks[blocks["kind"] == schema.COMPANION], names)
     folders = kept_folders(scan.folders, names)
     return Plan(
@@ -89,11 +69,12 @@ def plan_units(
         folder_names=[folder.name for folder in folders],
         folders=np.array([folder.attributes for folder in folders], schema.FOLDER),
         segments=split_into_segments(blocks, cuts, files, runner),
-        signatures=signatures,
+        signatures={unit.number: unit.signature() for unit in grouping.units},
         skipped=scan.skipped,
         left_out=scan.left_out,
+        parents={unit.number: unit.parent.number for unit in grouping.units if unit.parent},
         kept=[relative.unit for relative in relatives],
-        joins=joins,
+        joins=grouping.joins,
     )
 
 
@@ -109,25 +90,35 @@ def _file_row(file: Input) -> tuple[int, ...]:
     )
 
 
-def _group(
-    blocks: Blocks,
-    files: Sequence[int],
-    inputs: Sequence[Input],
-    starts: RecordStarts,
-    options: Options,
-    relatives: Sequence[Relative],
+def _cut_groups(
+    cuts: Cuts, spans: list[Span], source: Source, options: Options, relatives: Sequence[Relative]
 ) -> Grouping:
-    def sketch_of(file: int) -> Array:
-        own = [s for s in blocks.sketches[edges[file] : edges[file + 1]] if s is not None]
-        return own[0] if len(own) == 1 else np.concatenate([nothing, *own])
+    most = options.group_size or options.unit_size
+    cuts.check_room(int(source.blocks["positions"].sum()) // most)
+    bounds = Bounds(options.pool_size, most, _MAX_GROUP_RECORDS, options.usual_group_size)
+    grouping = group_samples(spans, source, bounds, _earlier(relatives))
+    cuts.new_units(len(grouping.units))
+    for unit in grouping.units:
+        by_file: dict[int, list[Span]] = defaultdict(list)
+        for sample in unit.samples:
+            by_file[sample.spans[0].file] += sample.spans
+        for own in by_file.values():
+            for span in sorted(own, key=lambda span: span.offset):
+                cuts.give(span, unit.number)
+    return grouping
 
-    nothing = sketch_block(np.zeros(64, np.uint8)[:0], np.zeros((0, 5), np.int64), DNA, 0, 0)
-    edges, sizes = starts.block_edges.tolist(), starts.totals[:, 0].tolist()
-    sketched = [
-        Sketched(sizes[f], inputs[f].form.alphabet or DNA, starts.of(f), sketch_of(f))
-        for f in files
+
+def _earlier(relatives: Sequence[Relative]) -> list[Earlier]:
+    numbers = {own.unit.index: number for number, own in enumerate(relatives)}
+    # A unit takes along every unit that shares a file with it, and those take their children.
+    files = [set(own.unit.segments["file"].tolist()) for own in relatives]
+    fixed = set().union(*(f for f, own in zip(files, relatives, strict=True) if own.has_children))
+    return [
+        Earlier(
+            unit.total("positions"),
+            signature,
+            numbers[unit.parent.index] if unit.parent else schema.NO_PARENT,
+            may_join and fixed.isdisjoint(own),
+        )
+        for (unit, signature, _, may_join), own in zip(relatives, files, strict=True)
     ]
-    pool = min(options.unit_size, options.codec.memory // _MEMORY_A_POOL_BASE)
-    bounds = Bounds(pool, options.group_size or pool, _MAX_GROUP_RECORDS)
-    earlier = [Earlier(u.total("positions"), u.total("headers"), own) for u, own, *_ in relatives]
-    return group_files(sketched, bounds, earlier)

@@ -7,9 +7,11 @@ import numpy as np
 
 from hpcfcm.alphabet import Alphabet
 from hpcfcm.archive.schema import KINDS, MAX_SEGMENT_BYTES
+from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.inputs import Input
-from hpcfcm.archiving.scan.segments import PLANNED, Counts, is_as_scanned, planned_row
-from hpcfcm.arrays import Array, Bytes, edges_of, ranges
+from hpcfcm.archiving.scan.outline import Block, Outline, outline_block
+from hpcfcm.archiving.scan.segments import PLANNED, Counts, planned_row
+from hpcfcm.arrays import Array, Bytes
 from hpcfcm.fasta import scan
 from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor
 from hpcfcm.progress import Advance
@@ -24,14 +26,12 @@ class Blocks(NamedTuple):
     """What scanning found in some files, in the order of the files and of their bytes."""
 
     rows: Array  # a PLANNED row for each block
-    headers: Array  # for each, its offset and the positions and residues before it in its block
-    sketches: list[Array | None]  # for each block
+    outlines: list[Outline]
 
     @staticmethod
     def join(parts: Sequence["Blocks"]) -> "Blocks":
         rows = np.concatenate([part.rows for part in parts])
-        headers = np.concatenate([part.headers for part in parts])
-        joined = Blocks(rows, headers, [sketch for part in parts for sketch in part.sketches])
+        joined = Blocks(rows, [outline for part in parts for outline in part.outlines])
         return joined._take(np.lexsort((rows["offset"], rows["file"])))
 
     def of_files(self, files: Sequence[int]) -> "Blocks":
@@ -41,9 +41,7 @@ class Blocks(NamedTuple):
         return taken
 
     def _take(self, indices: Array) -> "Blocks":
-        counts = self.rows["headers"]
-        headers = self.headers[ranges(edges_of(counts)[indices], counts[indices])]
-        return Blocks(self.rows[indices], headers, [self.sketches[i] for i in indices.tolist()])
+        return Blocks(self.rows[indices], [self.outlines[i] for i in indices.tolist()])
 
 
 def block_numbers(file: Input) -> range:
@@ -68,13 +66,12 @@ def scan_segment(
 
 
 class BlockScanner:
-    def __init__(self, reader: ExtentReader, group_size: int | None = None) -> None:
-        """With the size of `pan`'s groups, it sketches the blocks too."""
-        self._reader, self._group_size = reader, group_size
-        self._array = np.empty(MAX_SEGMENT_BYTES + _LOOK_BACK, np.uint8)  # sketches read ahead
+    def __init__(self, reader: ExtentReader, options: Options | None = None) -> None:
+        """With options, it outlines the blocks for the planner."""
+        self._reader, self._options = reader, options
+        self._array = np.empty(MAX_SEGMENT_BYTES + _LOOK_BACK, np.uint8)  # marking reads ahead
         self._rows: list[tuple[object, ...]] = []
-        self._headers: list[Array] = [_NO_HEADERS]
-        self._sketches: list[Array | None] = []
+        self._outlines: list[Outline] = []
 
     def scan(self, number: int, file: Input, blocks: range, advance: Advance) -> None:
         """The state at a start within a line is a guess, which the caller checks."""
@@ -84,7 +81,7 @@ class BlockScanner:
             spare = _unended(self._read(file, nominal - _LOOK_BACK, nominal))
             start = nominal - (spare or 0)
             state = scan.IN_SEQUENCE if spare is None and file.form.alphabet else state
-        rows, headers, sketches = [], [], []
+        rows, outlines = [], []
         for block in blocks:
             data = self._read(file, start, stop := min((block + 1) * BLOCK_BYTES, size))
             if stop < size:
@@ -93,25 +90,18 @@ class BlockScanner:
                 data, file.form.alphabet, file.form.title_bytes - start, state
             )
             rows.append(planned_row(number, start, data, counts))
-            headers.append(found)
-            sketches.append(self._sketch(file, data, texts, start, size))
+            outline = Outline()
+            if self._options and (alphabet := KINDS[counts.kind]):
+                scanned = Block(data, texts, found, alphabet, start, size)
+                outline = outline_block(scanned, self._options)
+            outlines.append(outline)
             start, state = start + len(data), counts.end_state
             advance(len(data))
         self._rows += rows  # only now, as a file that fails must leave nothing
-        self._headers += headers
-        self._sketches += sketches
+        self._outlines += outlines
 
     def finish(self) -> Blocks:
-        return Blocks(np.array(self._rows, PLANNED), np.concatenate(self._headers), self._sketches)
-
-    def _sketch(
-        self, file: Input, data: Bytes, texts: Array, start: int, size: int
-    ) -> Array | None:
-        if not (self._group_size and file.form.alphabet):
-            return None
-        from hpcfcm.archiving.scan.sketch import sketch_block
-
-        return sketch_block(data, texts, file.form.alphabet, start, size, self._group_size)
+        return Blocks(np.array(self._rows, PLANNED), self._outlines)
 
     def _read(self, file: Input, start: int, stop: int) -> Bytes:
         data = self._array[: stop - start]
@@ -125,30 +115,3 @@ def _unended(data: Bytes) -> int | None:
     tail = data[-_LOOK_BACK:].tobytes()
     end = max(tail.rfind(b"\n"), tail.rfind(b"\r"))
     return len(tail) - end - 1 if end >= 0 else None
-
-
-class SplitTask(NamedTuple):
-    file: Input
-    block: Array  # its one PLANNED row
-    places: Array  # where to cut: offsets in the block, or numbers of its residues
-    by_residue: Array
-
-
-def split_block(task: SplitTask, _advance: Advance) -> tuple[Array, Array]:
-    """The block's segments, and the offset in the file of each cut."""
-    file, (block,), places, by_residue = task
-    data, start = np.empty(block["size"], np.uint8), int(block["offset"])
-    with ExtentReader() as reader:
-        is_whole = reader.fill(data.data, file.extents, start)
-    if not is_whole or not is_as_scanned(data.data, block["xxh3"].tobytes()):
-        raise file.original.changed()
-    title, state, cuts = int(block["title"]), int(block["state"]), places.copy()
-    if file.form.alphabet and by_residue.any():
-        texts = scan_segment(data, file.form.alphabet, title, state)[1]
-        cuts[by_residue] = scan.find_residues(data, texts, file.form.alphabet, places[by_residue])
-    rows, first = [], 0
-    for last in sorted({*cuts.tolist(), len(data)} - {0}):
-        counts = scan_segment(data[first:last], file.form.alphabet, title - first, state)[0]
-        rows.append(planned_row(int(block["file"]), start + first, data[first:last], counts))
-        first, state = last, counts.end_state
-    return np.array(rows, PLANNED), cuts + start

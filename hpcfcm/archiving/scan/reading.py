@@ -133,7 +133,7 @@ def _read_batch(
     spans: _Spans = {}
     unreported = 0
     with ExtentWriter(spool / str(batch.first)) as writer, _HashingReader() as reader:
-        scanner = BlockScanner(reader, options.group_size)
+        scanner = BlockScanner(reader, options)
         for number, given in enumerate(batch.inputs, batch.first):
             try:
                 reader.hashes = hashes = _hashes_for(given)
@@ -322,7 +322,7 @@ def _scan_large(
 
 def _scan_range(options: Options, task: _Range, advance: Advance) -> Blocks | HpcfcmError:
     with ExtentReader() as reader:
-        scanner = BlockScanner(reader, options.group_size)
+        scanner = BlockScanner(reader, options)
         try:
             scanner.scan(*task, advance)
             task.file.original.check_not_being_written()

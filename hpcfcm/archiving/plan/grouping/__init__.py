@@ -1,7 +1,7 @@
-"""Deciding which bytes of which files `pan` codes together. docs/grouping.md describes it."""
+"""Deciding which samples `pan` codes together, and after which. docs/grouping.md describes it."""
 
-from hpcfcm.archiving.plan.grouping.groups import group_files
-from hpcfcm.archiving.plan.grouping.terms import Bounds, Earlier, Grouping, Sketched
-from hpcfcm.archiving.scan.sketch import sketch_block
+from hpcfcm.archiving.plan.grouping.groups import Grouping, group_samples
+from hpcfcm.archiving.plan.grouping.stretches import Source
+from hpcfcm.archiving.plan.grouping.units import Bounds, Earlier
 
-__all__ = ["Bounds", "Earlier", "Grouping", "Sketched", "group_files", "sketch_block"]
+__all__ = ["Bounds", "Earlier", "Grouping", "Source", "group_samples"]

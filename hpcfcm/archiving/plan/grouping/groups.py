@@ -1,93 +1,154 @@
-"""From sketched files to groups."""
+"""From scanned spans to units: find the samples, then their species, and lay out each."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcfcm.alphabet import DNA, PROTEIN
-from hpcfcm.archiving.plan.grouping.catalog import Catalog, catalog_of, run_edges
-from hpcfcm.archiving.plan.grouping.copies import Copies, trace_copies
-from hpcfcm.archiving.plan.grouping.families import files_of_samples, find_families, number_samples
-from hpcfcm.archiving.plan.grouping.hosts import Hosts
-from hpcfcm.archiving.plan.grouping.pieces import Pieces
-from hpcfcm.archiving.plan.grouping.placing import Placement
-from hpcfcm.archiving.plan.grouping.signatures import sign
-from hpcfcm.archiving.plan.grouping.terms import Bounds, Earlier, Grouping, Sketched
+from hpcfcm.archive.schema import KINDS
+from hpcfcm.archiving.plan.grouping.joining import Archive
+from hpcfcm.archiving.plan.grouping.lineage import in_lineage_order
+from hpcfcm.archiving.plan.grouping.packing import pack
+from hpcfcm.archiving.plan.grouping.samples import Sample, find_samples, whole_files, within_limits
+from hpcfcm.archiving.plan.grouping.signatures import Role
+from hpcfcm.archiving.plan.grouping.species import SAME_SPECIES, Species, find_species
+from hpcfcm.archiving.plan.grouping.stretches import Source, cut_into_stretches
+from hpcfcm.archiving.plan.grouping.units import Bounds, Earlier, Forest, Unit
+from hpcfcm.archiving.plan.spans import Span
 from hpcfcm.arrays import Array
 
+_FEWEST_SAMPLES = 8  # a genome of which a unit holds fewer is cut into stretches
+_SISTER_DEPTH = 4  # leaves room below for lineages and additions
+_SHARED_POOL = 16_000_000  # small sisters share a unit until it has so many bases
+_BASES_A_KEY = 1 << 14  # of a signature: a thousandth of what those bases cost
+_LEAST_KEYS, _POSITIONS_A_KEY = range(8, 33), 1 << 10  # for a small genome, by all its samples
+_SIGNED_IN_PACK = 8  # the largest species of a unit of unrelated things
 
-def group_files(
-    files: Sequence[Sketched], bounds: Bounds, earlier: Sequence[Earlier] = ()
+
+class Grouping(NamedTuple):
+    units: list[Unit]  # the new ones, numbered on from the earlier
+    collections: set[int]  # the files whose records are samples
+    joins: list[int]  # earlier units that had better be planned again, with these files
+
+
+def group_samples(
+    spans: Sequence[Span], source: Source, bounds: Bounds, earlier: Sequence[Earlier] = ()
 ) -> Grouping:
-    """Put related sequence together. The groups of DNA come first, then those of protein."""
-    cuts = [np.empty((0, 3), np.int64)]
-    joins: list[int] = []
-    signatures: list[bytes] = []
-    by_record = np.zeros(len(files), bool)
-    names = np.array([file.alphabet.name if file.size else "" for file in files], str)
-    for alphabet in (DNA, PROTEIN):
-        chosen = np.flatnonzero(names == alphabet.name)
-        if not len(chosen):
-            continue
-        catalog = catalog_of([files[index] for index in chosen.tolist()])
-        if alphabet == DNA:
-            part = _group_dna(catalog, bounds, earlier)
-        else:
-            part = _group_protein(catalog, bounds)
-        part.cuts[:, 0] = chosen[part.cuts[:, 0]]
-        part.cuts[:, 2] += len(joins)
-        cuts.append(part.cuts)
-        joins += part.joins
-        signatures += part.signatures
-        by_record[chosen] = part.by_record
-    rows = np.concatenate(cuts)
-    return Grouping(rows[np.argsort(rows[:, 0], kind="stable")], joins, signatures, by_record)
+    forest = Forest(bounds, earlier)
+    dna, protein = ([s for s in spans if KINDS[s.kind] == kind] for kind in (DNA, PROTEIN))
+    samples, collections = find_samples(dna)
+    placer = _Placer(forest, source, collections)
+    placer.place_all(find_species(samples))
+    _place_proteins(forest, find_species(list(whole_files(protein))))
+    return Grouping(forest.units[len(earlier) :], collections, sorted(placer.archive.joins))
 
 
-def _group_dna(catalog: Catalog, bounds: Bounds, earlier: Sequence[Earlier]) -> Grouping:
-    by_record = files_of_samples(catalog)
-    samples = number_samples(catalog, by_record)
-    families = find_families(catalog, samples)
-    copies, hosts = trace_copies(catalog, families), Hosts(earlier, bounds)
-    pieces = Placement(catalog, samples, families, copies, bounds, hosts).pieces()
-    cuts, groups = _cuts(catalog, pieces)
-    signatures = _signatures(catalog, copies, samples, pieces, hosts)
-    joins = [group if group < len(earlier) else -1 for group in groups]
-    return Grouping(cuts, joins, [signatures[group] for group in groups], by_record)
+class _Placer:
+    def __init__(self, forest: Forest, source: Source, collections: set[int]) -> None:
+        self._forest, self._bounds = forest, forest.bounds
+        self._source, self._collections = source, collections
+        self.archive = Archive(forest)
+        self._bases: dict[Species | None, Unit] = {}  # where each species begins
+        self._shared: set[Unit] = set()  # new units that hold whole species, and may take more
+
+    def place_all(self, found: Sequence[Species]) -> None:
+        unrelated = []
+        for species in found:
+            keys = species.keys()
+            relatives = self.archive.relatives(keys)
+            same = [unit for unit, share in relatives.items() if share >= SAME_SPECIES]
+            sister = self._bases.get(species.sister) or next(iter(relatives), None)
+            if self._needs_stretches(species, same):
+                self._cut(species, same)
+            elif same:
+                self._bases[species] = same[0]
+                self.archive.extend(same[0], self._in_order(species.samples))
+            elif (
+                species.is_small
+                and not sister
+                and self._forest.fits_one_unit(self._fitting(species.samples))
+            ):
+                unrelated.append(species)
+            else:
+                self._bases[species] = base = self._place_after(species, sister)
+                base.pool += species.pool
+                base.keys = np.union1d(base.keys, _signature_keys(species, keys))
+        self._pack(unrelated)
+
+    def _fitting(self, samples: Sequence[Sample]) -> list[Sample]:
+        bounds = self._bounds
+        return within_limits(samples, min(bounds.positions, 2 * bounds.pool), bounds.records)
+
+    def _in_order(self, samples: Sequence[Sample]) -> list[Sample]:
+        """A collection's records must keep theirs."""
+        loose = [sample for sample in samples if not self._is_bound(sample)]
+        return self._fitting(in_lineage_order(loose) + [*filter(self._is_bound, samples)])
+
+    def _is_bound(self, sample: Sample) -> bool:
+        file = sample.spans[0].file
+        return file in self._collections and self._source.is_large(file)
+
+    def _place_after(self, species: Species, sister: Unit | None) -> Unit:
+        """Sisters with few samples share a unit. Otherwise one's base is the other's parent."""
+        forest, samples = self._forest, self._in_order(species.samples)
+        line = sister.line if sister else []
+        while line and sum(unit.pool for unit in line) + species.pool > self._bounds.pool:
+            line.pop(0)
+        host = line[0] if line and line[0] in self._shared else None
+        if host and host.pool < _SHARED_POOL and forest.fits_one_unit(host.samples + samples):
+            host.samples += samples
+            return host
+        base = forest.plant(samples, line[-_SISTER_DEPTH:][0] if line else None)
+        if not base.children:
+            self._shared.add(base)
+        return base
+
+    def _pack(self, unrelated: Sequence[Species]) -> None:
+        sizes = [
+            [species.pool for species in unrelated],
+            [species.positions for species in unrelated],
+            [sum(sample.records for sample in species.samples) for species in unrelated],
+        ]
+        bounds = self._bounds
+        for run in pack(sizes, (bounds.pool, min(bounds.usual, bounds.positions), bounds.records)):
+            samples = [sample for species in unrelated[run] for sample in species.samples]
+            unit = self._forest.add(sorted(samples, key=lambda s: s.place), None, Role.BASE)
+            largest = sorted(unrelated[run], key=lambda s: -s.positions)[:_SIGNED_IN_PACK]
+            unit.pool = sum(sizes[0][run])
+            unit.keys = np.unique(np.concatenate([_signature_keys(s, s.keys()) for s in largest]))
+
+    def _needs_stretches(self, species: Species, same: Sequence[Unit]) -> bool:
+        bounds, pool = self._bounds, species.pool
+        few_fit = pool * _FEWEST_SAMPLES > bounds.positions and species.positions > bounds.positions
+        is_parted = len(same) > 1 or any(unit.role == Role.STRETCH for unit in same)
+        if not (pool > bounds.pool or few_fit or is_parted):
+            return False
+        large = [s for s in species.samples if self._source.is_large(s.spans[0].file)]
+        return 2 * sum(sample.positions for sample in large) > species.positions
+
+    def _cut(self, species: Species, same: Sequence[Unit]) -> None:
+        stretches = cut_into_stretches(species, same, self._source, self._bounds, self._collections)
+        for stretch in stretches:
+            samples = self._fitting(stretch.samples)
+            if stretch.host:
+                self.archive.extend(stretch.host, samples)
+            else:
+                base = self._forest.plant(samples, None)
+                base.role, base.pool, base.keys = Role.STRETCH, stretch.pool, stretch.keys
 
 
-def _group_protein(catalog: Catalog, bounds: Bounds) -> Grouping:
-    families = find_families(catalog, catalog.files)
-    pieces = Placement(catalog, catalog.files, families, None, bounds, Hosts((), bounds)).pieces()
-    cuts, groups = _cuts(catalog, pieces)
-    by_record = np.zeros(catalog.files[-1] + 1, bool)
-    return Grouping(cuts, [-1] * len(groups), [b""] * len(groups), by_record)
+def _signature_keys(species: Species, keys: Array) -> Array:
+    """The highest, which any relative has however sparsely it is sketched."""
+    least = np.clip(species.positions // _POSITIONS_A_KEY, _LEAST_KEYS[0], _LEAST_KEYS[-1])
+    return keys[-max(species.pool // _BASES_A_KEY, least) :]
 
 
-def _cuts(catalog: Catalog, pieces: Pieces) -> tuple[Array, list[int]]:
-    """The rows, with groups renumbered in order of appearance, and the groups' old numbers."""
-    files, offsets = (
-        catalog.files[pieces.records],
-        catalog.offsets_of(pieces.records, pieces.starts),
-    )
-    rows = np.column_stack((files, offsets, pieces.groups))
-    rows = rows[run_edges(files, offsets)[1:] - 1]
-    rows = rows[run_edges(rows[:, 0], rows[:, 2])[:-1]]
-    groups, first, inverse = np.unique(rows[:, 2], return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    rows[:, 2] = np.argsort(order)[inverse]
-    return rows, groups[order].tolist()
-
-
-def _signatures(
-    catalog: Catalog, copies: Copies, samples: Array, pieces: Pieces, hosts: Hosts
-) -> dict[int, bytes]:
-    owners = samples[pieces.records]
-    is_cut = np.bincount(owners[run_edges(owners, pieces.groups)[:-1]]) > 1
-    signatures = {}
-    for group, own in pieces.by_group():
-        signature = sign(catalog, copies, own, bool(is_cut[samples[own.records]].any()))
-        if group < len(hosts.signatures):
-            signature = hosts.signatures[group].extended(signature)
-        signatures[group] = signature.packed()
-    return signatures
+def _place_proteins(forest: Forest, found: Sequence[Species]) -> None:
+    """`mix` codes them, so every residue counts towards the pool, and no unit has a parent."""
+    pool, _, records, _ = forest.bounds
+    small = [sample for species in found if species.is_small for sample in species.samples]
+    large = [species.samples for species in found if not species.is_small]
+    for samples in filter(None, [*large, small]):
+        for group in forest.groups(within_limits(samples, pool, records), pool):
+            forest.add(group, None, Role.GROUP)

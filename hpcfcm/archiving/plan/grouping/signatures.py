@@ -1,84 +1,61 @@
-"""What an archive keeps of a group, so that later samples can find it without decoding.
+"""What an archive keeps of a unit, so that later samples can find it without decoding.
 
-version (1 byte) | is_part (1 byte) | pool (varint) | keys (4 bytes each, little-endian)
+version and role (1 byte) | pool (varint) | count of keys (varint) | keys | short fingerprints
 """
 
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcfcm.archiving.plan.grouping.catalog import Catalog, edges_of, ranges, run_edges
-from hpcfcm.archiving.plan.grouping.copies import Copies
-from hpcfcm.archiving.plan.grouping.pieces import Pieces
-from hpcfcm.archiving.scan.sketch import HASH_BITS
+from hpcfcm.archiving.scan.outline import FINGERPRINT_BITS
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.columns.varints import Cursor, varint
 
-_VERSION = 1
+NO_KEYS = np.zeros(0, np.int32)
+_VERSION = 2
+_ROLE_BITS = 4
 _KEY = np.dtype("<i4")
 _MAX_POOL = 1 << 48
-_LEAST_KEYS, _LEAST_PART_KEYS = 32, 8
-_RESIDUES_PER_KEY = 1 << 15  # about 0.05% of what those residues cost
-_BACTERIAL_POOL = 8_000_000  # up to here, a group of whole samples has only the least keys
+_SHORT_BYTES = 64  # of a fingerprint: enough to find a close relative, and only those matter
+
+
+class Role(IntEnum):
+    GROUP = 0
+    BASE = 1
+    STRETCH = 2  # a base that holds one stretch of each sample, and whose keys tell where to cut
 
 
 class Signature(NamedTuple):
-    is_part: bool  # the group holds parts of samples, so its keys must tell where to cut
-    pool: int
-    keys: Array
+    role: Role = Role.GROUP
+    pool: int = 0  # the estimated bases that it adds to its parent's
+    keys: Array = NO_KEYS  # of the species that begin in it
+    fingerprints: Sequence[int] = ()  # of some of its samples, shortened
 
     def packed(self) -> bytes:
-        return (
-            bytes([_VERSION, self.is_part]) + varint(self.pool) + self.keys.astype(_KEY).tobytes()
-        )
-
-    def keys_wanted(self) -> int:
-        if self.is_part:
-            return _LEAST_PART_KEYS + self.pool // _RESIDUES_PER_KEY
-        return _LEAST_KEYS + max(self.pool - _BACTERIAL_POOL, 0) // _RESIDUES_PER_KEY
-
-    def extended(self, other: "Signature") -> "Signature":
-        """With an even choice of another's keys, as far as there is room."""
-        keys = other.keys[~np.isin(other.keys, self.keys)]
-        room = min(max(self.keys_wanted() - len(self.keys), 0), len(keys))
-        chosen = keys[np.arange(room) * len(keys) // max(room, 1)]
-        return self._replace(keys=np.concatenate((self.keys, chosen)))
+        head = bytes([_VERSION << _ROLE_BITS | self.role]) + varint(self.pool)
+        keys = varint(len(self.keys)) + self.keys.astype(_KEY).tobytes()
+        return head + keys + b"".join(f.to_bytes(_SHORT_BYTES, "little") for f in self.fingerprints)
 
 
 def read_signature(packed: bytes) -> Signature:
     """One that is damaged, or of another version, has no keys and so finds no relatives."""
     cursor = Cursor(packed)
     try:
-        if cursor.byte() == _VERSION:
-            is_part, pool = bool(cursor.byte()), min(cursor.varint(), _MAX_POOL)
-            return Signature(is_part, pool, np.unique(np.frombuffer(cursor.rest, _KEY)))
+        role = Role(cursor.byte() - (_VERSION << _ROLE_BITS))
+        pool, count, rest = min(cursor.varint(), _MAX_POOL), cursor.varint(), bytes(cursor.rest)
+        keys = np.frombuffer(rest[: count * _KEY.itemsize], _KEY)
     except ValueError:
-        pass
-    return Signature(False, 0, np.empty(0, _KEY))
+        return Signature()
+    starts = range(keys.nbytes, len(rest), _SHORT_BYTES)
+    prints = [int.from_bytes(rest[at : at + _SHORT_BYTES], "little") for at in starts]
+    return Signature(role, pool, np.unique(keys), prints)
 
 
-def sign(catalog: Catalog, copies: Copies, pieces: Pieces, is_part: bool) -> Signature:
-    spans = (catalog.positions.searchsorted(ends) for ends in (pieces.starts, pieces.stops))
-    marks, counts = np.unique(copies.firsts[ranges(*spans)], return_counts=True)
-    new = int(copies.pools[np.unique(copies.homes[marks])].sum())
-    signature = Signature(is_part, max(new, int(pieces.residues(catalog).max())), marks[:0])
-    if not len(marks):
-        return signature
-    order = np.argsort(copies.homes[marks], kind="stable")
-    keys = _choose(catalog.keys[marks[order]], counts[order], signature.keys_wanted(), is_part)
-    return signature._replace(keys=keys)
-
-
-def _choose(keys: Array, counts: Array, wanted: int, with_ends: bool) -> Array:
-    """Keys spread along the axis that a later relative will have, however it is sketched."""
-    ascending = np.sort(counts)
-    usual = ascending[np.cumsum(ascending).searchsorted(ascending.sum() // 2)]
-    # The rarer keys are variants, and the commoner are repeats.
-    is_typical = (2 * counts > usual) & (2 * counts <= 3 * usual)
-    weights = edges_of(np.minimum(counts, usual))
-    shares = weights[:-1] * wanted // weights[-1]
-    best_first = np.lexsort((-(keys >> HASH_BITS), ~is_typical, shares))
-    chosen = best_first[run_edges(shares)[:-1]]
-    if with_ends:
-        chosen = np.union1d(chosen, np.flatnonzero(is_typical)[[0, -1]])
-    return keys[chosen]
+def shortened(fingerprint: int) -> int:
+    """Folded onto itself, as if it had been made with fewer bits."""
+    bits = FINGERPRINT_BITS
+    while (bits := bits // 2) >= 8 * _SHORT_BYTES:
+        fingerprint = fingerprint >> bits ^ fingerprint & (1 << bits) - 1
+    return fingerprint

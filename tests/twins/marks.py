@@ -1,4 +1,4 @@
-"""The sketch of a block, a letter at a time."""
+"""The marks of a block, a letter at a time."""
 
 MOTIF = "1011100010"
 K, FLANK = 22, 6
@@ -23,7 +23,7 @@ def key(kmer):
     return depth, mixed >> 36
 
 
-def marks(stretch, level):
+def marks(stretch, least):
     """The depth, hash and offset of each mark."""
     places = [at for at, byte in enumerate(stretch) if byte & 0x40]
     classes, found = plane((stretch[at] for at in places), 2), []
@@ -34,25 +34,24 @@ def marks(stretch, level):
         last = kmer[-1 - FLANK]
         window = max(last - 40, 0)
         depth, hashed = key([stretch[at] for at in kmer])
-        if depth < level or kmer[0] < window or kmer[-1] >= window + 63:
+        if depth < least or kmer[0] < window or kmer[-1] >= window + 63:
             continue
-        is_crowded = len(found) >= 16 + 4 * last // (16 * 4**level)
+        is_crowded = len(found) >= 16 + 4 * last // (16 * 4**least)
         if not is_crowded and (not found or found[-1][:2] != (depth, hashed)):
             found.append((depth, hashed, last))
     return found
 
 
-def sketch(block, texts, offset, densest, top):
-    """`texts` are the start and stop of each header or comment."""
+def find_marks(block, texts, densest, usual):
+    """Each one's key and offset. `texts` are the start and stop of each header or comment."""
     edges = [0, *(edge for text in texts for edge in text), len(block)]
-    words = []
+    found = []
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
         stretch = block[start:stop].lstrip(bytes([*range(33), *range(127, 256)]))
-        if stretch:
-            levels = range(densest, top + 1)
-            level = max((n for n in levels if len(stretch) >= 8 * 16 * 4**n), default=densest)
-            words.append(-(1 << 63) + (level << 60) + offset + stop - len(stretch))
-            words += [
-                depth << 60 | hashed << 32 | at for depth, hashed, at in marks(stretch, level)
-            ]
-    return words
+        depths = range(densest, usual + 1)
+        least = max((n for n in depths if len(stretch) >= 8 * 16 * 4**n), default=densest)
+        before = stop - len(stretch)
+        found += [
+            (depth << 28 | hashed, before + at) for depth, hashed, at in marks(stretch, least)
+        ]
+    return found

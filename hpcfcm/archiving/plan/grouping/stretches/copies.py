@@ -1,18 +1,17 @@
-"""Telling copied sequence from new, within sets of records.
+"""Telling copied sequence from new, within a species.
 
 Two marks of a record are *linked* when their keys were first seen the same distance apart: a
 copy does that, and scattered repeats do not. Every mark gets a *home*, the mark that stands for
-its place in the set's genome. New sequence is its own home, and a copy shares its source's.
+its place in the species' genome. New sequence is its own home, and a copy shares its source's.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcfcm.archiving.plan.grouping.catalog import Catalog, run_edges
-from hpcfcm.archiving.plan.grouping.firsts import find_firsts
-from hpcfcm.archiving.scan.sketch import HASH_BITS
-from hpcfcm.arrays import Array
+from hpcfcm.archiving.plan.grouping.keys import KeyTable
+from hpcfcm.archiving.plan.grouping.stretches.catalog import Catalog
+from hpcfcm.arrays import Array, ranges
 from hpcfcm.jit import inline, kernel, u64
 
 # A mark's states. The last two are sure of their homes.
@@ -24,35 +23,27 @@ _ISLAND_MARKS = 64  # new sequence of up to so many marks within a copy stays wi
 
 
 class Copies(NamedTuple):
-    # For each mark:
-    firsts: Array
+    """For each mark."""
+
+    firsts: Array  # the mark that first had its key
     homes: Array
     states: Array
     loads: Array  # the positions whose home it is
-    pools: Array  # the new residues whose home it is
-    # For each record:
-    is_copy: Array
-    new: Array  # residues
+    pools: Array  # those of them that are new
 
 
-def trace_copies(catalog: Catalog, sets: Array) -> Copies:
-    """Compare each record with the longer ones of its set. Those of set -1 are left out."""
-    order = np.lexsort((-catalog.lengths, sets))[np.count_nonzero(sets < 0) :]
-    set_edges = run_edges(sets[order])
-    marks, records = len(catalog.keys), len(sets)
-    copies = Copies(
-        find_firsts(catalog, order, set_edges),
-        np.empty(marks, np.int32),
-        np.zeros(marks, np.uint8),
-        np.zeros(marks, np.int64),
-        np.zeros(marks, np.int64),
-        np.zeros(records, bool),
-        np.where(np.diff(catalog.first_marks), 0, catalog.residues),
-    )
-    levels = np.repeat(catalog.levels[order[set_edges[:-1]]], np.diff(set_edges))
-    residue_shares = catalog.residues / np.maximum(catalog.lengths, 1)
+def trace_copies(catalog: Catalog, *, is_lone: bool) -> Copies:
+    """Compare each record with the longer ones. A lone genome's repeats stay where they are."""
+    order, count = np.argsort(-catalog.lengths, kind="stable"), len(catalog.keys)
+    firsts = np.arange(count, dtype=np.int32)
+    if not is_lone:
+        marks = ranges(catalog.first_marks[order], np.diff(catalog.first_marks)[order])
+        KeyTable(count).claim(catalog.keys[marks], owners := marks.astype(np.int32))
+        firsts[marks] = owners
+    sums = np.zeros((2, count), np.int64)
+    copies = Copies(firsts, np.empty(count, np.int32), np.zeros(count, np.uint8), *sums)
     marked = catalog.keys, catalog.positions, catalog.first_marks, catalog.starts
-    _trace(*marked, residue_shares, order, levels, copies, np.zeros(marks, np.int32))
+    _trace(*marked, catalog.floor, order, copies, np.zeros(count, np.int32))
     return copies
 
 
@@ -76,11 +67,11 @@ def _link(positions: Array, firsts: Array, states: Array, start: int, stop: int)
 
 
 @inline
-def _unknown(keys: Array, firsts: Array, level: int, start: int, stop: int) -> int:
-    """How many of these marks are new, of those that the whole set was sketched for."""
+def _unknown(keys: Array, firsts: Array, floor: int, start: int, stop: int) -> int:
+    """How many of these marks are new, of those whose like every record has."""
     count = 0
     for mark in range(start, stop):
-        count += (firsts[mark] == mark) & (keys[mark] >> HASH_BITS >= level)
+        count += (firsts[mark] == mark) & (keys[mark] >= floor)
     return count
 
 
@@ -107,7 +98,7 @@ def _is_copy(firsts: Array, states: Array, met_in: Array, start: int, stop: int)
 
 
 @inline
-def _house(keys: Array, copies: Copies, level: int, is_copy: bool, start: int, stop: int) -> None:
+def _house(keys: Array, copies: Copies, floor: int, is_copy: bool, start: int, stop: int) -> None:
     firsts, homes, states = copies.firsts, copies.homes, copies.states
     for own in range(u64(start), u64(stop)):
         homes[own] = own
@@ -122,7 +113,7 @@ def _house(keys: Array, copies: Copies, level: int, is_copy: bool, start: int, s
             while end < stop and states[end] == _LOOSE:
                 end += 1
             alone = end - mark == stop - start
-            is_new = alone or _unknown(keys, firsts, level, mark, end) >= _NEW_MARKS
+            is_new = alone or _unknown(keys, firsts, floor, mark, end) >= _NEW_MARKS
             moves = not is_new or (is_copy and end - mark <= _ISLAND_MARKS)
             for loose in range(mark, end):
                 states[loose] = _NEW if is_new else _LOOSE
@@ -137,30 +128,25 @@ def _trace(
     positions: Array,
     first_marks: Array,
     starts: Array,
-    residue_shares: Array,
+    floor: int,
     order: Array,
-    levels: Array,
     copies: Copies,
     met_in: Array,
 ) -> None:
     firsts, states = copies.firsts, copies.states
-    for turn in range(len(order)):
-        record, level = order[turn], levels[turn]
+    for record in order:
         start, stop = first_marks[record], first_marks[record + 1]
         if start == stop:
             continue
         linked = _link(positions, firsts, states, start, stop)
-        if not linked and _unknown(keys, firsts, level, start, stop) < _NEW_MARKS:
+        if not linked and _unknown(keys, firsts, floor, start, stop) < _NEW_MARKS:
             _trust_deepest(keys, firsts, states, start, stop)
-        copies.is_copy[record] = _is_copy(firsts, states, met_in, start, stop)
-        _house(keys, copies, level, copies.is_copy[record], start, stop)
+        _house(keys, copies, floor, _is_copy(firsts, states, met_in, start, stop), start, stop)
         reached = starts[record]
         for mark in range(start, stop):
             end = positions[u64(mark + 1)] if mark + 1 < stop else starts[record + 1]
             home = u64(copies.homes[u64(mark)])
             copies.loads[home] += max(end - reached, 1)
             if states[u64(mark)] == _NEW:
-                residues = int((end - reached) * residue_shares[record])
-                copies.pools[home] += residues
-                copies.new[record] += residues
+                copies.pools[home] += end - reached
             reached = end

@@ -4,11 +4,15 @@ Bit 2 of a letter tells G and T from A and C, in either case. The two classes ar
 whatever the GC content, so a motif of classes is about as common in every genome. Ours is its own
 reverse complement, and the k-mer around it gives the same *mark* on both strands.
 
-A sketch of level n has a mark every 16 * 4**n letters or so: those whose *depth* is n or more.
-Depths 0 to 3 match the motif's middle 4, 6, 8 and 10 letters, and the hash picks the deeper ones.
+A mark's *key* is its depth (3 bits) above its hash (28). One letter in 16 * 4**n starts a mark of
+depth n or more: depths 0 to 3 match the motif's middle 4, 6, 8 and 10 letters, and the hash picks
+the deeper ones. So the higher a key, the rarer its like, and the keys above any *floor* are a
+sample that relatives share.
 
 Archives store keys, so a change to the motif or the hash needs a new version of signatures.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +23,10 @@ from hpcfcm.jit import i64, inline, kernel, u64
 from hpcfcm.jit.byte_masks import LANES, bytes_with
 from hpcfcm.jit.intrinsics import popcount, rarely, reversed_bits, trailing_zeros
 
-# A sketch is a row of int64. Each stretch of sequence gives an opening, and then its marks:
-#   opening   1 | level (3 bits) | offset in the file (60)
-#   mark      0 | depth (3) | hash (28) | bytes after the opening (32)
-# A mark's depth and hash together are its key.
-LEVEL_SHIFT, KEY_SHIFT, HASH_BITS = 60, 32, 28
-TOP_LEVEL = 5
-DENSEST_SPACING = 16
+HASH_BITS = 28
+USUAL_SPACING = 1024  # letters between the matches to the whole motif
+_TOP_DEPTH = 5
+_DENSEST_SPACING = 16
 
 _K = 22  # strains 5% apart share a third of these
 _MOTIF = 0b0100011101  # first letter lowest; 0.75 to 1.12 of chance in the corpus
@@ -36,25 +37,9 @@ _HISTORY = _MOTIF_LENGTH - 1
 _STRIDE = LANES - _HISTORY
 _BYTES_BEFORE = 40  # a k-mer lies within 63 bytes, from so many before its motif's last letter
 _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93)
-_OPENING = -(1 << 63)
 _SPACE, _DELETE = 32, 127  # the bytes between them are positions
 
-_LARGE_GENOME = 8 << 20
-_SMALL_TOTAL = 6_000_000  # under this, yeast needs one level denser to lose less than 5%
-# The level for files from each size on. A virus gets 20 marks or more. From 8 MB, genomes may be
-# cut into stretches, and yeast loses 3% to that at level 2 but 8% at level 3, as repeats go unseen.
-_FILE_LEVELS = {
-    0: 0,
-    20 << 6: 1,
-    20 << 8: 2,
-    20 << 10: 3,
-    _LARGE_GENOME: 2,
-    16 << 20: 3,
-    64 << 20: 4,
-    1 << 30: TOP_LEVEL,
-}
-_RECORD_MARKS = 8  # a short record is sketched densely enough to have this many,
-_FILE_MARKS = 1 << 23  # unless its file would then have more than this
+_FILE_MARKS, _RECORD_MARKS = 20, 8  # a short file or record is marked densely enough for so many
 # Tandem repeats of a motif are cut off at this many marks, plus so many times the expected number.
 _SPARE_MARKS, _CROWDING = 16, 4
 
@@ -62,30 +47,44 @@ _SPARE_MARKS, _CROWDING = 16, 4
 _STRONG, _CLASS, _LETTER = 1 << 1, 1 << 2, 1 << 6
 
 
-def sketch_block(
-    block: Bytes,
-    texts: Array,
-    alphabet: Alphabet,
-    offset: int,
-    file_size: int,
-    total: int | None = None,
-) -> Array:
-    """The sketch of the bytes at `offset` of a file. 64 bytes after them must be readable.
+class Marks(NamedTuple):
+    keys: Array
+    offsets: Array  # in the block
+    depth: int  # it has all marks of this depth or more
 
-    `total` is the bound on a group's positions, for which a small one gets a denser sketch.
+
+def find_marks(block: Bytes, texts: Array, densest: int, usual: int) -> Marks:
+    """Those of the `usual` depth or more, and in a short record down to the `densest`.
+
+    64 bytes after the block must be readable.
     """
-    densest = level = next(_FILE_LEVELS[s] for s in reversed(_FILE_LEVELS) if s <= file_size)
-    while alphabet == DNA and densest and file_size <= _FILE_MARKS * spacing(densest - 1):
-        densest -= 1
-    if total is not None and total < _SMALL_TOTAL and file_size >= _LARGE_GENOME:
-        level = max(level - 1, densest)
-    room = (len(texts) + 1) * (_SPARE_MARKS + 2) + len(block) * _CROWDING // spacing(densest)
-    sketch = np.empty(min(room, len(block)), np.int64)
-    return sketch[: _sketch(block, texts, offset, densest, level, sketch)].copy()
+    room = (len(texts) + 1) * (_SPARE_MARKS + 1) + len(block) * _CROWDING // spacing(densest)
+    keys, offsets = np.empty((2, min(room, len(block))), np.int32)
+    count, depth = _find_marks(block, texts, densest, usual, keys, offsets)
+    return Marks(keys[:count], offsets[:count], depth)
 
 
-def spacing(level: int) -> int:
-    return DENSEST_SPACING << 2 * level
+def depths_for(file_size: int, alphabet: Alphabet) -> tuple[int, int]:
+    """The densest and the usual one, for the scan."""
+    usual = depth_of(min(file_size // _FILE_MARKS, USUAL_SPACING))
+    return 0 if alphabet == DNA else usual, usual
+
+
+def spacing(depth: int) -> int:
+    return _DENSEST_SPACING << 2 * depth
+
+
+def depth_of(letters: int) -> int:
+    """The greatest at which marks lie at most so many letters apart."""
+    return min((max(letters // _DENSEST_SPACING, 1).bit_length() - 1) // 2, _TOP_DEPTH)
+
+
+def floor_of(letters: int) -> int:
+    """The key that one mark in so many letters reaches."""
+    depth = depth_of(letters)
+    dropped = max(letters - spacing(depth), 0) << HASH_BITS
+    # A depth holds three quarters of the marks that reach it, but the top one holds them all.
+    return (depth << HASH_BITS) + dropped * 4 // (max(letters, 1) * (3 + (depth == _TOP_DEPTH)))
 
 
 @inline
@@ -115,11 +114,11 @@ def _place_of(letters: int, rank: int) -> int:
 
 
 @inline
-def _motif_starts(classes: int, level: int) -> int:
-    """Bit i is set if the motif, as far as the level needs it, starts at bit i."""
+def _motif_starts(classes: int, depth: int) -> int:
+    """Bit i is set if the motif, as far as the depth needs it, starts at bit i."""
     starts = ~u64(0)
     for left in range(_MOTIF_LENGTH // 2):
-        if left >= _MOTIF_DEPTH - level:
+        if left >= _MOTIF_DEPTH - depth:
             near, far = classes >> u64(left), classes >> u64(_HISTORY - left)
             starts &= near & ~far if _MOTIF >> left & 1 else ~near & far
     return starts
@@ -138,7 +137,7 @@ def _key(classes: int, strong: int) -> int:
         64 - _MOTIF_DEPTH
     )
     depth = min(i64(trailing_zeros(wrong)), _MOTIF_DEPTH)
-    luck = min(i64(trailing_zeros(mixed >> u64(32))) >> 1, TOP_LEVEL - _MOTIF_DEPTH)
+    luck = min(i64(trailing_zeros(mixed >> u64(32))) >> 1, _TOP_DEPTH - _MOTIF_DEPTH)
     return depth + luck * (depth == _MOTIF_DEPTH) << HASH_BITS | i64(mixed >> u64(64 - HASH_BITS))
 
 
@@ -157,20 +156,19 @@ def _key_around(block: Bytes, start: int, stop: int, last: int) -> int:
 
 
 @kernel
-def _sketch(block: Bytes, texts: Array, offset: int, densest: int, top: int, sketch: Array) -> int:
-    count = 0
+def _find_marks(
+    block: Bytes, texts: Array, densest: int, usual: int, keys: Array, offsets: Array
+) -> tuple[int, int]:
+    count, deepest = 0, densest
     for text in range(len(texts) + 1):
         start = texts[text - 1, STOP] if text else 0
         stop = texts[text, START] if text < len(texts) else len(block)
         while start < stop and not _SPACE < block[start] < _DELETE:
             start += 1
-        if start >= stop:
-            continue
-        level = top
-        while level > densest and stop - start < _RECORD_MARKS * DENSEST_SPACING << 2 * level:
-            level -= 1
-        sketch[count] = _OPENING | level << LEVEL_SHIFT | offset + start
-        count += 1
+        depth = usual
+        while depth > densest and stop - start < _RECORD_MARKS * _DENSEST_SPACING << 2 * depth:
+            depth -= 1
+        deepest = max(deepest, depth)
         history, previous, allowed = u64(0), -1, count + _SPARE_MARKS
         for at in range(start, stop, _STRIDE):
             inside = _low_bits(min(stop - at, _STRIDE))
@@ -178,13 +176,13 @@ def _sketch(block: Bytes, texts: Array, offset: int, densest: int, top: int, ske
             classes = _squeezed(bytes_with(block, at, _CLASS), inside & ~letters)
             classes = classes << u64(_HISTORY) | history
             history = classes >> popcount(letters) & _low_bits(_HISTORY)
-            motifs = _motif_starts(classes, level) & _low_bits(popcount(letters))
+            motifs = _motif_starts(classes, depth) & _low_bits(popcount(letters))
             while rarely(motifs != u64(0)):
                 last = at + _place_of(letters, trailing_zeros(motifs))
                 motifs &= motifs - u64(1)
                 key = _key_around(block, start, stop, last)
-                room = allowed + ((last - start) * _CROWDING // DENSEST_SPACING >> 2 * level)
-                if (key >> HASH_BITS >= level) & (key != previous) & (count < room):
-                    sketch[count], previous = key << KEY_SHIFT | last - start, key
+                room = allowed + ((last - start) * _CROWDING // _DENSEST_SPACING >> 2 * depth)
+                if (key >> HASH_BITS >= depth) & (key != previous) & (count < room):
+                    keys[count], offsets[count], previous = key, last, key
                     count += 1
-    return count
+    return count, deepest

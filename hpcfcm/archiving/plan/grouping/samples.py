@@ -1,0 +1,110 @@
+"""Samples: what grouping moves about whole.
+
+A sample is a file. In a *collection*, a file whose records are relatives, it is a span instead.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import groupby
+from operator import xor
+
+import numpy as np
+
+from hpcfcm.archiving.plan.grouping.packing import pack
+from hpcfcm.archiving.plan.spans import Span
+from hpcfcm.archiving.scan.outline import Sketch, are_copies, distinct
+from hpcfcm.arrays import Array
+
+_COPIED_PART = 4  # a file is a collection if a quarter of it is copies of its other records
+_REPEATED_PART = 10  # which it cannot be, unless a tenth of its keys are repeated
+
+
+@dataclass(slots=True)
+class Sample:
+    spans: Sequence[Span]
+    positions: int
+    records: int
+    new: int = 0  # an estimate of the bases that it brings to its species
+
+    @staticmethod
+    def of(spans: Sequence[Span]) -> "Sample":
+        return Sample(spans, sum(s.positions for s in spans), max(sum(s.headers for s in spans), 1))
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.spans[0].file, self.spans[0].offset
+
+    @property
+    def sketches(self) -> list[Sketch]:
+        return [sketch for span in self.spans for sketch in span.sketches]
+
+    @property
+    def fingerprint(self) -> int:
+        return reduce(xor, (sketch.fingerprint for sketch in self.sketches), 0)
+
+    @property
+    def uncopied(self) -> int:
+        """Its positions, less those that are known to repeat others of its file."""
+        size, copied = sum(span.size for span in self.spans), sum(s.copied for s in self.sketches)
+        return self.positions * (size - copied) // size
+
+    def keys(self) -> tuple[Array, int]:
+        """Its keys, perhaps with repeats, and their floor."""
+        sketches = self.sketches or [Sketch()]
+        if len(sketches) == 1:
+            return sketches[0].keys, sketches[0].floor
+        floor, keys = max(s.floor for s in sketches), np.concatenate([s.keys for s in sketches])
+        return keys[keys >= floor], floor
+
+
+def whole_files(spans: Sequence[Span]) -> Iterator[Sample]:
+    return (Sample.of(list(own)) for _, own in groupby(spans, lambda span: span.file))
+
+
+def find_samples(spans: Sequence[Span]) -> tuple[list[Sample], set[int]]:
+    """Also return which files are collections."""
+    samples: list[Sample] = []
+    collections = set()
+    for file in whole_files(spans):
+        if file.records > 1 and _is_collection(file):
+            collections.add(file.spans[0].file)
+            samples += (Sample.of([span]) for span in file.spans)
+        else:
+            samples.append(file)
+    return samples, collections
+
+
+def _is_collection(file: Sample) -> bool:
+    """The scan saw the copies within each block, and the keys show those between blocks."""
+    copied, sketches = file.positions - file.uncopied, file.sketches
+    if copied * _COPIED_PART <= file.positions and len(sketches) > 1:
+        keys = np.concatenate([sketch.keys for sketch in sketches])
+        if (len(keys) - len(distinct(keys))) * _REPEATED_PART > len(keys):
+            counts = np.array([len(sketch.keys) for sketch in sketches])
+            is_copy = are_copies(keys, np.repeat(np.arange(len(counts)), counts), len(counts))
+            copied += file.positions * int(counts[is_copy].sum()) // len(keys)
+    return copied * _COPIED_PART > file.positions
+
+
+def within_limits(samples: Sequence[Sample], positions: int, records: int) -> list[Sample]:
+    """Cut those that are too large between their spans, and a span that is too large evenly."""
+    fitting = []
+    for sample in samples:
+        if sample.positions <= positions and sample.records <= records:
+            fitting.append(sample)
+            continue
+        spans = [share for span in sample.spans for share in _shares(span, positions)]
+        sizes = [span.positions for span in spans], [span.headers for span in spans]
+        for run in pack(sizes, (positions, records)):
+            fitting.append(part := Sample.of(spans[run]))
+            part.new = sample.new * part.positions // max(sample.positions, 1)
+    return fitting
+
+
+def _shares(span: Span, positions: int) -> Iterator[Span]:
+    count = max(-(-span.positions // positions), 1)
+    for share in range(count):
+        start, stop = (span.size * edge // count for edge in (share, share + 1))
+        own = -(-span.positions // count)
+        yield Span(span.file, span.offset + start, stop - start, own, own, span.headers // count)
