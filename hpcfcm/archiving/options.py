@@ -11,11 +11,11 @@ from hpcfcm.alphabet import ALPHABETS, DNA, PROTEIN, Alphabet
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import MAX_TABLE_BYTES, MAX_UNIT_RESIDUES, CodecOptions
+from hpcfcm.codecs.units import BYTES_PER_RESIDUE
 from hpcfcm.errors import UsageError
-from hpcfcm.runners.runner import BYTES_PER_RESIDUE, PROCESS_BYTES
+from hpcfcm.runners.runner import PROCESS_BYTES
 from hpcfcm.text import parse_size
 
-_FCM_PACK_BELOW = 100_000  # keeps chromosomes apart, as the paper does
 _UNIT_SIZE = 64_000_000
 # The most that a unit of `pan` holds at each level. Only large genomes fill it.
 _GROUP_SIZES = {1: 256_000_000, 2: 4_000_000_000, 3: 16_000_000_000}
@@ -54,7 +54,7 @@ class InputOptions:
 class Options:
     codec: CodecOptions = field(default_factory=CodecOptions)
     unit_size: int = _UNIT_SIZE
-    pack_below: int = _FCM_PACK_BELOW
+    pack_below: int = _UNIT_SIZE
     profile_bin: int = 1  # 0 stores no tracks
     alphabet: str | None = None
     regions: tuple[str, ...] = ()
@@ -83,12 +83,13 @@ class Options:
         inputs = InputOptions.taken_from(codec_options)
         codec = parse_codec_options(**codec_options)
         size, group_size = _parse_unit_size(unit_size, codec)
+        habits = registry.habits_of(codec.codec)
+        if habits.groups and pack_below is not None:
+            raise UsageError(f"--pack-below does not apply to --codec {codec.codec}; leave it out")
         if profile is None:
-            profile = "none" if codec.codec == "pan" else "base"
-        if codec.codec == "pan" and pack_below is not None:
-            raise UsageError("--pack-below does not apply to --codec pan; leave it out")
+            profile = habits.profile
         if pack_below is None:
-            pack_below = _FCM_PACK_BELOW if codec.codec == "fcm" else size
+            pack_below = habits.pack_below or size
         if alphabet not in (None, *ALPHABETS):
             raise UsageError(f"--alphabet is one of {', '.join(ALPHABETS)}")
         _check_for_some_alphabet(codec, [alphabet] if alphabet else list(ALPHABETS))
@@ -118,7 +119,7 @@ class Options:
             raise UsageError("the parity is not a number")
         if type(self.pack_below) is not int or not 1 <= self.unit_size <= MAX_UNIT_RESIDUES:
             raise UsageError("a size is out of range")
-        if bool(self.group_size) != (self.codec.codec == "pan"):
+        if bool(self.group_size) != registry.habits_of(self.codec.codec).groups:
             raise UsageError("the size of a group is missing or extra")
 
     def with_parity(self, given: str | float | None) -> Self:
@@ -163,8 +164,8 @@ class Options:
 
     @property
     def thorough(self) -> bool:
-        """Whether to spend time on small tables. `fcm` and `pan` level 1 are chosen for speed."""
-        return self.codec.codec == "mix" or (self.codec.codec == "pan" and self.level > 1)
+        """Whether to spend time on small tables."""
+        return self.level in registry.habits_of(self.codec.codec).thorough_levels
 
     @property
     def rank_memory(self) -> int:
@@ -184,11 +185,11 @@ def _unsuited(codec: CodecOptions, alphabet: Alphabet) -> str | None:
 def _parse_unit_size(given: str | int | None, codec: CodecOptions) -> tuple[int, int | None]:
     """Options' `unit_size` and `group_size`."""
     size = _UNIT_SIZE if given is None else parse_size(given, 1000)
-    is_pan = codec.codec == "pan"
-    most = max(_GROUP_SIZES.values()) if is_pan else MAX_UNIT_RESIDUES
+    groups = registry.habits_of(codec.codec).groups
+    most = max(_GROUP_SIZES.values()) if groups else MAX_UNIT_RESIDUES
     if not 1 <= size <= most:
         raise UsageError(f"--unit-size runs from 1 to {most // 10**9}G residues")
-    if not is_pan:
+    if not groups:
         return size, None
     by_level = _GROUP_SIZES.get(codec.level or _DEFAULT_LEVEL)
     return min(size, _UNIT_SIZE), by_level if given is None else size

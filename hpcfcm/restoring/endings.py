@@ -32,6 +32,7 @@ def ending_for(key: str, make: Callable[[], Kept]) -> Kept:
 
 
 def make_room(in_use: str | None) -> None:
+    """Keep the one in use, and as many of the latest others as are no burden."""
     spare = 0
     for key, ending in reversed(list(_kept.items())):
         spare += 0 if key == in_use else ending.held_bytes
@@ -62,5 +63,5 @@ def run_by_family(
     try:
         results = dict(zip(order, runner.run(ordered, advance), strict=True))
     finally:
-        forget_endings()
+        make_room(None)
     return [results[index] for index in range(len(order))]

@@ -14,7 +14,6 @@ from hpcfcm.progress import Advance, Steps, silent_steps
 
 Result = TypeVar("Result")
 PROCESS_BYTES = 300 << 20  # Python, numba and the buffers of one worker
-BYTES_PER_RESIDUE = 3  # the residue, its profile, and the stream with its copies
 _BYTES_PER_RESIDUE_OF_TIME = 16  # handling this many bytes takes as long as coding a residue
 
 

@@ -1,7 +1,6 @@
-"""`pan` beside MBGC and AGC: size, speed, and the time to reach one sample."""
+"""`pan` beside MBGC and AGC: size and speed."""
 
 from benchmarks.bench import Bench, print_table
-from benchmarks.fcm import LARGE
 from benchmarks.keepers import LEVELS, Agc, Keeper, Kept, Mbgc, Pan, files_of, warm
 from benchmarks.tools import seconds
 
@@ -48,25 +47,22 @@ def pace(bench: Bench) -> None:
             for name, k in best.items()
         ),
     )
+    if peer := best.get(Mbgc.name):
+        print_table(
+            (f"Time over that of {Mbgc.name}", "run", "extract"),
+            (
+                (
+                    name,
+                    *(
+                        f"{a.seconds / b.seconds:.2f}"
+                        for a, b in zip(k[1:3], peer[1:3], strict=True)
+                    ),
+                )
+                for name, k in best.items()
+                if k is not peer
+            ),
+        )
     size = sum(path.stat().st_size for path in files_of(folder))
     draw_collection_size_against_speed(
         best, size, bench.pictures / "collection-size-against-speed.png"
     )
-
-
-def access(bench: Bench) -> None:
-    warm(bench)
-    tool, tiny, folder = Pan(1), bench.scratch / "tiny.fa", bench.collection(TIMED)
-    archive, rows = tool.archive(bench), []
-    tiny.write_text(">a\n" + "GATTACA" * 50 + "\n")
-    tool.pack(bench, tiny)
-    rows.append(("`get` on a tiny archive", bench.time("hpcfcm", "get", archive, "a:1-100")))
-    tool.pack(bench, bench.plain(LARGE))
-    name, _, length, *_ = bench.output("hpcfcm", "list", archive, "--records").split("\t")
-    region = f"{name}:{int(length) - 99}-{length}"
-    rows.append((f"the last 100 bases of {LARGE}", bench.time("hpcfcm", "get", archive, region)))
-    tool.pack(bench, folder)
-    samples = files_of(folder)
-    slowest = max(tool.fetch(bench, sample) for sample in samples[::-57][:8])
-    rows.append((f"the slowest of eight samples of {TIMED}", slowest))
-    print_table(("Level 1", "s"), ((what, seconds(timing)) for what, timing in rows))

@@ -50,7 +50,7 @@ class Pan:
     def archive(self, bench: Bench) -> Path:
         return bench.scratch / f"pan{self.level}.h5"
 
-    def pack(self, bench: Bench, source: Path, *options: object) -> Timing:
+    def pack(self, bench: Bench, source: Path | str, *options: object) -> Timing:
         flags = ("--codec=pan", f"--level={self.level}", "--force", "--jobs=1", *options)
         return bench.once("hpcfcm", "run", source, "-o", self.archive(bench), *flags)
 

@@ -101,7 +101,7 @@ def test_a_replay_that_went_another_way_is_caught_and_done_again(cli, folder, mo
     cli("verify", "a.h5", "--against", folder, "-j1")
 
 
-def test_a_reader_decodes_each_unit_once(archive, tmp_path, monkeypatch):
+def test_a_process_decodes_each_parent_once(archive, tmp_path, monkeypatch):
     decoded = counted(monkeypatch, pools, "decode_pool")
     with hpcfcm.open(archive) as records:
         assert {name: str(records[name]).encode() for name in "cadb"} == SAMPLES

@@ -27,7 +27,7 @@ from hpcfcm.fasta.records import record_names
 from hpcfcm.files import new_file
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
-from hpcfcm.restoring.endings import run_by_family
+from hpcfcm.restoring.endings import forget_endings, run_by_family
 from hpcfcm.runners.runner import Reporter, Runner, Work
 from hpcfcm.text import encode_name
 
@@ -49,7 +49,10 @@ def encode_jobs(
         memory = max(memory, codec.memory if codec else companions.WORKING_BYTES)
     work = Work(partial(_run_job, options, parts), jobs, [job.weight for job in jobs], memory)
     with reporter.progress("encoding", sum(job.work for job in jobs)) as advance:
-        return run_by_family(runner, work, list(map(_lineage, jobs)), advance)
+        try:
+            return run_by_family(runner, work, list(map(_lineage, jobs)), advance)
+        finally:
+            forget_endings()  # a job's start refers to this plan, and to an archive as it is now
 
 
 def _lineage(unit: Job | StoredUnit | None) -> tuple[str, ...]:
