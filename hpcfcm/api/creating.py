@@ -4,8 +4,15 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from hpcfcm.api.keywords import REPORTER, ArchiveKeywords, Inputs, as_paths, check_keywords
-from hpcfcm.archiving.options import Options
+from hpcfcm.api.keywords import (
+    REPORTER,
+    ArchiveKeywords,
+    InputKeywords,
+    Inputs,
+    as_paths,
+    check_keywords,
+)
+from hpcfcm.archiving.options import InputOptions, Options
 from hpcfcm.runners.local import LocalRunner
 
 
@@ -37,11 +44,14 @@ def add(
     parity: float | None = None,
     verify: bool = False,
     keep_going: bool = False,
+    **options: Unpack[InputKeywords],
 ) -> Path:
     """Add files or folders to an archive, as `hpcfcm add` does, and return its path."""
     from hpcfcm.archiving.change import Change, change_archive
 
+    check_keywords(options, InputKeywords)
+    taking = InputOptions.taken_from(dict(options))
     given, path, runner = as_paths(inputs), Path(archive), LocalRunner(jobs)
-    change = Change(given, verify=verify, keep_going=keep_going, parity=parity)
+    change = Change(given, verify=verify, keep_going=keep_going, taking=taking, parity=parity)
     change_archive(path, change, runner, REPORTER)
     return path

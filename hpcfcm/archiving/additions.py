@@ -38,7 +38,7 @@ def scan_additions(
     replace: bool = False,
 ) -> Additions:
     stored = StoredNames(reader.tables, reader.store.format_version)
-    scan, refusals = list_and_read(given, workspace, stored, options, runner, reporter)
+    scan, refusals = list_and_read(given, workspace, options, runner, reporter)
     pairs = pairs_to_compare(scan.files, options.inputs, stored)
     same = _equal_pairs(pairs, scan.files, reader, runner, reporter)
     naming = name_inputs(scan.files, scan.folders, options.inputs, stored, same, replace=replace)

@@ -77,7 +77,7 @@ def _compare_with_inputs(
 ) -> Compared:
     stored = StoredNames(reader.tables, reader.store.format_version)
     with _scratch(reader.path, runner) as spool:
-        listing = list_inputs(given, reader.path, Path(spool), options, stored, reporter.progress)
+        listing = list_inputs(given, reader.path, Path(spool), options, reporter.progress, stored)
         inputs = listing.inputs
         claims = [
             claim for n, own in enumerate(inputs) for claim in _claims(n, own, options, stored)
@@ -126,8 +126,8 @@ def _claim_as_moved(number: int, given: Input, stored: StoredNames) -> list[_Cla
     if len(files) != 1 or ending.count("/") < given.name.count("/"):
         return []
     file, count = files.pop(), ending.count("/") + 1
-    parts = ["", stored.tables.origins[file], *stored.tables.names[file].split("/")]
-    if _are_numbered_alike(parts[-count - 1], given.path.split("/")[-count - 1]):
+    paths = f"{stored.tables.origins[file]}/{stored.tables.names[file]}", given.path
+    if _are_numbered_alike(*(path.rsplit("/", count)[0].rpartition("/")[2] for path in paths)):
         return []
     return [_Claim(0, number, file, is_doubtful=True)]
 

@@ -83,7 +83,7 @@ def report_run(archive: Path, created: "Created", runner: Runner, began: float) 
 
 
 def left_out_note(count: int) -> str:
-    return f"left out as hidden or an index (.fai, .gzi): {counted(count, 'file')}, as named above"
+    return f"left out as hidden or an index (.fai, .gzi): {counted(count, 'file')}; see --hidden"
 
 
 def fail_if_skipped(archive: Path, skipped: Sequence[str]) -> None:

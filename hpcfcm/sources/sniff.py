@@ -9,6 +9,7 @@ from hpcfcm.names import without_compression_suffix
 from hpcfcm.sources.lettering import is_one_word, reads_as_sequence, share
 
 HEAD_BYTES = 1 << 20
+MAC_PREFIX = "._"  # macOS keeps the attributes of genome.fa in ._genome.fa
 _MAX_TITLE_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 15
 _GLANCE_BYTES = 1 << 9
@@ -111,7 +112,8 @@ def _is_bare(head: bytes) -> bool:
 
 
 def promises_fasta(name: str) -> bool:
-    return bool(_FASTA_NAME.search(without_compression_suffix(name)))
+    is_attributes = name.rpartition("/")[2].startswith(MAC_PREFIX)
+    return not is_attributes and bool(_FASTA_NAME.search(without_compression_suffix(name)))
 
 
 def is_sequence_file(name: str, head: bytes) -> bool:

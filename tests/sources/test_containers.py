@@ -77,7 +77,7 @@ def test_what_the_usual_tools_write(tmp_path, command):
     paths = [folder / at / n for at, _, names in os.walk(folder, followlinks=True) for n in names]
     assert files == {str(path.relative_to(folder)): path.read_bytes() for path in paths}
     assert members["a.fa"][3:6] == (MTIME * 10**9, 0o640, False)
-    assert members["nothing"][2:] == (0, MTIME * 10**9, 0o750, True)
+    assert members["nothing"][2:6] == (0, MTIME * 10**9, 0o750, True)
 
 
 def test_names_are_normalised_and_times_exact(tmp_path):

@@ -24,7 +24,7 @@ _MAX_LIST_BYTES = 1 << 30
 _METHODS = {32: "md5", 40: "sha1", 56: "sha224", 64: "sha256", 96: "sha384", 128: "sha512"}
 _HEX = r"(?P<value>[0-9a-fA-F]{32,128})"
 _LINES = [
-    re.compile(pattern)
+    re.compile(pattern, re.DOTALL)
     for pattern in (
         rf"{_HEX}(?:(?: [ *]|\t| )(?P<name>.+)|\s*)",  # as md5sum writes; or the value alone
         rf"(?:MD5|SHA-?(?:2-)?\d+) ?\((?P<name>.+)\) ?= {_HEX}",  # as BSD's md5 and OpenSSL write

@@ -15,7 +15,7 @@ from hpcfcm.sources.extents import Extent
 from hpcfcm.text import counted
 
 _INDEX_SUFFIXES = (".fai", ".gzi")
-_MAC_FOLDER, _MAC_PREFIX = "__MACOSX", "._"  # where macOS keeps other files' attributes
+_MAC_FOLDER = "__MACOSX"  # where macOS keeps the attributes of a zip's files
 _OTHER_SEQUENCE = re.compile(r"\.(gb|gbk|gbf|gbff|genbank|embl|fq|fastq|2bit)\Z", re.IGNORECASE)
 _MOST_COUNTED = 100_000  # a hidden folder may hold snapshots of the whole file system
 _MOST_OPENED = 1000
@@ -53,7 +53,8 @@ def describe(shown: str, found: Iterable[tuple[str, Extent]]) -> LeftOut:
         count = counted(min(len(names), _MOST_COUNTED), "file")
         what = f"a hidden folder of {'over ' * (len(names) > _MOST_COUNTED)}{count}"
         if names:
-            what += f" (sequence in {some_of(sequence)})" if sequence else f" ({some_of(names)})"
+            holds = some_of([f"{shown}/{name}" for name in sequence])
+            what += f", with sequence in {holds}" if sequence else f" ({some_of(names)})"
     elif sequence:
         what = "hidden, though it holds sequence"
     elif shown.endswith(_INDEX_SUFFIXES):
@@ -97,7 +98,7 @@ def files_below(path: str) -> Iterator[tuple[str, Extent]]:
 
 
 def _holds_sequence(last: str, extent: Extent | None) -> bool:
-    if last.startswith(_MAC_PREFIX):
+    if last.startswith(sniff.MAC_PREFIX):
         return False
     if sniff.promises_fasta(last) or _OTHER_SEQUENCE.search(without_compression_suffix(last)):
         return True

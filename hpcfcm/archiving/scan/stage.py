@@ -14,7 +14,6 @@ from hpcfcm.archiving.scan.listing import list_inputs
 from hpcfcm.archiving.scan.naming import Naming, name_inputs
 from hpcfcm.archiving.scan.originals import with_digest
 from hpcfcm.archiving.scan.reading import read_inputs
-from hpcfcm.archiving.scan.stored_names import NO_NAMES, StoredNames
 from hpcfcm.errors import HpcfcmError, InputError, UsageError
 from hpcfcm.names import why_unwritable, without_compression_suffix
 from hpcfcm.runners.runner import Reporter, Runner
@@ -49,7 +48,7 @@ def scan_inputs(
     given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
 ) -> Scan:
     """Names every bad input at once, before any coding."""
-    scan, refusals = list_and_read(given, workspace, NO_NAMES, options, runner, reporter)
+    scan, refusals = list_and_read(given, workspace, options, runner, reporter)
     naming = name_inputs(scan.files, scan.folders, options.inputs)
     return accept(scan, naming, refusals, options, reporter)
 
@@ -57,23 +56,20 @@ def scan_inputs(
 def list_and_read(
     given: Sequence[str],
     workspace: Workspace,
-    stored: StoredNames,
     options: Options,
     runner: Runner,
     reporter: Reporter,
 ) -> tuple[Scan, list[HpcfcmError]]:
     """The files that could be read, which are yet to be named, and why the others could not."""
     spool, strict = workspace.new_spool(), options.inputs.strict
-    listing = list_inputs(
-        given, workspace.archive, spool, options.inputs, stored, reporter.progress
-    )
+    listing = list_inputs(given, workspace.archive, spool, options.inputs, reporter.progress)
     inputs, refusals = listing.inputs, listing.refusals
     if options.regions and len(inputs) + len(refusals) > 1:
         raise UsageError("--regions takes one input file")
     refusals += report_left_out(listing.left_out, reporter, strict=strict)
-    listed = with_checksums([*inputs, *listing.containers], listing.warnings)
+    listed = with_checksums([*inputs, *listing.containers], warnings := listing.warnings())
     inputs, containers = listed[: len(inputs)], listed[len(inputs) :]
-    for warning in listing.warnings:
+    for warning in warnings:
         reporter.warn(warning)
     if options.regions and inputs:
         inputs = [_copy_regions(inputs[0], spool, options, reporter)]
@@ -82,7 +78,13 @@ def list_and_read(
     failed = [file for file in (*map(checked, containers), *files) if file.checksums]
     refusals += unread + warn_unless_strict(map(mismatch, failed), reporter, strict=strict)
     if failed and strict:
-        scan = scan.only([number for number, file in enumerate(files) if not file.checksums])
+        inside = tuple(f"{file.shown}/" for file in failed)  # a tar or zip takes its members along
+        good = (
+            n
+            for n, file in enumerate(files)
+            if not (file.checksums or file.shown.startswith(inside))
+        )
+        scan = scan.only(list(good))
     return scan, refusals
 
 

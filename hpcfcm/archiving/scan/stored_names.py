@@ -56,7 +56,8 @@ class StoredNames:
 
     def nearest(self, path: str) -> int | None:
         """The file whose name is the longest end of a path."""
-        return next((self.files[own] for own in endings(path) if own in self.files), None)
+        names = endings(path) if self.files else ()
+        return next((self.files[name] for name in names if name in self.files), None)
 
     def has_file(self, path: str) -> bool:
         return self.nearest(path) is not None or self.has_unpacked(path)
