@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         fit_repeat_model,
         simulate,
     )
+    from hpcfcm.api.changing import remove, rename, repack
     from hpcfcm.api.creating import add, create
     from hpcfcm.api.in_memory import compress, decompress, profile
     from hpcfcm.api.reading import Archive, open
@@ -48,6 +49,9 @@ __all__ = [
     "fit_repeat_model",
     "open",
     "profile",
+    "remove",
+    "rename",
+    "repack",
     "repair",
     "simulate",
 ]
@@ -55,6 +59,7 @@ __all__ = [
 # Imported on first use, so that the command line and idle ranks load none of it.
 _HOMES = {
     **dict.fromkeys(("add", "create"), "api.creating"),
+    **dict.fromkeys(("remove", "rename", "repack"), "api.changing"),
     **dict.fromkeys(("compress", "decompress", "profile"), "api.in_memory"),
     **dict.fromkeys(("Archive", "open"), "api.reading"),
     "Record": "api.record",

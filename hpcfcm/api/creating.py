@@ -40,6 +40,7 @@ def add(
     archive: str | os.PathLike[str],
     inputs: Inputs,
     *,
+    replace: bool = False,
     jobs: int | None = None,
     parity: float | None = None,
     verify: bool = False,
@@ -52,6 +53,8 @@ def add(
     check_keywords(options, InputKeywords)
     taking = InputOptions.taken_from(dict(options))
     given, path, runner = as_paths(inputs), Path(archive), LocalRunner(jobs)
-    change = Change(given, verify=verify, keep_going=keep_going, taking=taking, parity=parity)
+    change = Change(
+        given, replace, verify=verify, keep_going=keep_going, taking=taking, parity=parity
+    )
     change_archive(path, change, runner, REPORTER)
     return path

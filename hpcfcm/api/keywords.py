@@ -32,13 +32,16 @@ class InputKeywords(TypedDict, total=False):
     strict: bool
 
 
-class ArchiveKeywords(CodecKeywords, InputKeywords, total=False):
+class CodingKeywords(CodecKeywords, total=False):
     unit_size: int | str
     pack_below: int | str
     profile: int | Literal["base", "none"]
     parity: float
-    regions: Sequence[str]
     verify: bool
+
+
+class ArchiveKeywords(CodingKeywords, InputKeywords, total=False):
+    regions: Sequence[str]
     keep_going: bool
 
 

@@ -8,7 +8,7 @@ from hpcfcm.version import VERSION
 
 _COMMANDS = (
     *("run", "add", "extract", "verify", "repair", "list", "info"),
-    *("remove", "rename"),
+    *("remove", "rename", "repack"),
     *("get", "find", "compare", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
     *("repeats", "simulate"),

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -83,11 +84,7 @@ def parity_option(default: str) -> Callable[..., Any]:
     return _text("--parity", "PERCENT", text)
 
 
-_ARCHIVING = (
-    inputs_argument,
-    click.option("--output", "-o", type=PATH, help="The archive.  [default: the input's name.h5]"),
-    manifest_option,
-    taking_options,
+_CODING = (
     click.option(
         "--codec",
         type=click.Choice(["fcm", "mix", "pan", "seed", "cp"]),
@@ -118,17 +115,28 @@ _ARCHIVING = (
         "Store it for each base, in bins of N, or not.  [default: base; for pan, none]",
     ),
     parity_option("1"),
+)
+
+
+def _apply(options: Sequence[Any], command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+coding_options = partial(_apply, _CODING)
+_ARCHIVING = (
+    inputs_argument,
+    click.option("--output", "-o", type=PATH, help="The archive.  [default: the input's name.h5]"),
+    manifest_option,
+    taking_options,
+    coding_options,
     click.option("--regions", multiple=True, metavar="REGION", help="Only this; may be repeated."),
     verify_option,
     keep_going_option,
     force_option,
 )
-
-
-def archiving_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_ARCHIVING):
-        command = option(command)
-    return command
+archiving_options = partial(_apply, _ARCHIVING)
 
 
 def read_archiving_options(
