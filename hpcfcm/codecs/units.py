@@ -77,7 +77,10 @@ class Decoder(Protocol):
 
     is_lazy: bool  # it decodes a frame when that is asked for, and `prepare` reports no progress
     reserved_bytes: int  # the tables that `prepare` takes at once
-    held_bytes: int  # about what it keeps between calls
+
+    @property
+    def held_bytes(self) -> int:
+        """About what it keeps between calls."""
 
     @property
     def revisits(self) -> bool:
@@ -114,3 +117,10 @@ class UnitCodec(Protocol):
 
     def decoder(self, stream: bytes, outline: Outline, parent: Callable[[], Any]) -> Decoder:
         """`parent` gives the ending of the unit's parent, or None."""
+
+
+class Revisiting(Protocol):
+    """What a decoder that `revisits` can do as well."""
+
+    def settle(self) -> None:
+        """Let go of what only decoding needs. Its ending may then be nobody's parent."""

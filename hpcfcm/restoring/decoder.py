@@ -1,10 +1,10 @@
 """The one decoder of a stored unit. No byte or letter leaves it before its digest has matched."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import xxhash
@@ -13,7 +13,7 @@ from hpcfcm.archive.units import StoredUnit, frame_digest, segment_digest, segme
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.codecs import companions, registry
 from hpcfcm.codecs.base import ignore_progress, require
-from hpcfcm.codecs.units import Ending, TrackName, UnitCodec
+from hpcfcm.codecs.units import Ending, Revisiting, TrackName, UnitCodec
 from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.machine import available_memory
 from hpcfcm.progress import Advance
@@ -106,6 +106,12 @@ class UnitDecoder:
         """Whether frames may be asked for in any order, and nothing is decoded again."""
         with self._checking():
             return bool(self.source and self.source.revisits)
+
+    def settle(self) -> None:
+        """Hold as little as will do, while other units have their turn."""
+        with suppress(ValueError):  # damage is met again by whoever asks for what it spoils
+            if self.source and self.source.revisits and not self.unit.has_children:
+                cast(Revisiting, self.source).settle()
 
     def frames_to(self, position: int) -> int:
         """How many frames must be decoded to check the positions before this one."""

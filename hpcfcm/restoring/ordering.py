@@ -96,10 +96,7 @@ class _Units:
     def decode(self, part: Part) -> Iterable[Any] | None:
         """Its chunks, or None if they were put on the shelf."""
         if self._latest in self._open and self._latest != part.unit:
-            held = (decoder.held_bytes for decoder, _ in self._open.values())
-            is_full = part.unit in self._waiting and sum(held) > _HELD_BYTES
-            if is_full or self._left[self._latest] < _WORTH_HOLDING_BYTES:
-                self._shelve_until(self._latest, None)
+            self._leave(self._latest, needs_room=part.unit in self._waiting)
         if part.unit in self._waiting:
             self._start(part.unit)
         self._latest = part.unit
@@ -107,6 +104,15 @@ class _Units:
         if chunks is None and part not in self._shelf:
             raise self._damage[part.unit]
         return chunks
+
+    def _leave(self, unit: int, *, needs_room: bool) -> None:
+        """Keep it open for later, or else shelve what is left of it."""
+        if self._left[unit] >= _WORTH_HOLDING_BYTES:
+            self._open[unit][0].settle()
+            held = (decoder.held_bytes for decoder, _ in self._open.values())
+            if not needs_room or sum(held) <= _HELD_BYTES:
+                return
+        self._shelve_until(unit, None)
 
     def _shelve_until(self, unit: int, wanted: Part | None) -> Iterable[Any] | None:
         """Damage is raised only when the first part that it spoils is asked for."""

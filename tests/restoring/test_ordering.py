@@ -75,6 +75,15 @@ def test_without_memory_they_wait_on_the_shelf(reader, calls, monkeypatch, jobs,
     assert bool(calls["TemporaryFile"]) == (in_memory < 1 << 20)
 
 
+def test_a_unit_that_waits_its_turn_holds_less(reader):
+    decoder = UnitDecoder.read(reader.unit(0))
+    before = [bytes(data) for _, data in decoder.segments(None, ignore_progress)]
+    held = decoder.held_bytes
+    decoder.settle()
+    assert 0 < decoder.held_bytes < held
+    assert [bytes(data) for _, data in decoder.segments(None, ignore_progress)] == before
+
+
 def test_damage_is_raised_only_when_its_turn_comes(reader):
     def spoiled(decoder, parts, advance):
         yield next(read_segments(decoder, parts, advance))

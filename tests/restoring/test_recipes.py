@@ -12,13 +12,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpcfcm
+from hpcfcm.archive.reader import Reader
 from hpcfcm.fasta.pansn import file_prefixes
 from hpcfcm.fasta.rewriting import only_records, with_pansn_names
 from support.cli import hpcfcm as run
 from support.collections import read_folder, write_folder
-from support.genomes import AMINO_ACIDS, fasta, fasta_like, letters
+from support.genomes import AMINO_ACIDS, ROOT, fasta, fasta_like, letters
 from support.processes import mpirun
 
+GOLDEN = ROOT / "tests" / "golden"
 ONE, TWO = letters(9000, 1), letters(700, 2).lower() + b"NNRY-*" + letters(50, 3)
 PANGENOME = {
     f"{haplotype}#{contig}": letters(2500, seed)
@@ -200,3 +202,29 @@ def test_some_records_need_only_the_units_that_hold_them(cli, tmp_path, monkeypa
         {"H#10#y": PANGENOME["H#10#y"]}
     )
     assert len(opened) <= 3
+
+
+def test_links_are_restored_but_neither_printed_nor_hashed(cli, tmp_path):
+    write_folder(tmp_path / "in", {"a.fa": FILES["s 1.fna"]})
+    (tmp_path / "in/away").symlink_to("../elsewhere")
+    cli("run", "in", "--keep-links", "--orders", 2, "-j1")
+    for flags in ((), ("--force",)):
+        cli("extract", "in.h5", "-o", "out", "-j1", *flags)
+        assert os.readlink("out/away") == "../elsewhere" and not os.path.lexists("elsewhere")
+    done = cli("extract", "in.h5", "-c", "-j1")
+    assert done.stdout == FILES["s 1.fna"] and "away" in done.stderr
+    assert cli("list", "in.h5", "--checksum=md5", "-j1").stdout.split()[1:] == [b"a.fa"]
+
+
+def test_an_archive_of_format_1_has_checksums_and_pansn_names(cli, tmp_path):
+    archive = next(
+        path for path in sorted(GOLDEN.glob("*.h5")) if Reader(path).store.format_version == 1
+    )
+    cli("extract", archive, "-o", "out", "-j1")
+    files = read_folder(tmp_path / "out")
+    rows = map(bytes.split, cli("list", archive, "--checksum=md5", "-j1").stdout.splitlines())
+    assert {name.decode(): digest.decode() for digest, name in rows} == {
+        name: hashlib.md5(data).hexdigest() for name, data in files.items()
+    }
+    headers = re.findall(rb">\S+", cli("extract", archive, "--pansn", "-c", "-j1").stdout)
+    assert headers and all(b"#1#" in header for header in headers)

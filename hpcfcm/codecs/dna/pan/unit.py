@@ -14,6 +14,8 @@ from hpcfcm.codecs.units import Finished, Frame, Outline, Size, TrackName
 if TYPE_CHECKING:
     from hpcfcm.codecs.dna.pan.tables import Ending
 
+_ONLY_FOR_WALKING = ("weights", "slots", "guides", "heat", "chains", "visits")
+
 
 class PanUnit:
     def __init__(self, codec: Pan, size: Size) -> None:
@@ -26,7 +28,7 @@ class PanUnit:
     def decoder(
         self, stream: bytes, outline: Outline, parent: Callable[[], "Ending | None"]
     ) -> "_FrameDecoder":
-        return _FrameDecoder(self._codec, stream, outline, parent, 2 * self._letters)
+        return _FrameDecoder(self._codec, stream, outline, parent)
 
 
 class _FrameEncoder:
@@ -54,16 +56,25 @@ class _FrameDecoder:
         stream: bytes,
         outline: Outline,
         parent: Callable[[], "Ending | None"],
-        usual_bytes: int,
     ) -> None:
         self._codec, self._stream, self._outline, self._parent = codec, stream, outline, parent
-        self.held_bytes = min(usual_bytes + codec.table_bytes, codec.memory)
+        self._dropped_bytes = 0
         self._decoder: Any = None
         self._tracks: tuple[int, Any] = -1, None
 
     @property
+    def held_bytes(self) -> int:
+        return max(self._decoder.held_bytes - self._dropped_bytes, 0) if self._decoder else 0
+
+    @property
     def revisits(self) -> bool:
         return len(list(read_eras(self._codec, self._stream))) == 1
+
+    def settle(self) -> None:
+        if tables := self.ending().tables:
+            for name in _ONLY_FOR_WALKING:
+                tables.arrays.pop(name, None)
+            self._dropped_bytes = tables.parameters.table_bytes
 
     def is_ready(self, frames: int, profile: bool) -> bool:
         return self._decoder is not None
