@@ -90,9 +90,13 @@ def _compare_with_inputs(
         for number, own in enumerate(inputs)
         if number not in granted
     ]
-    doubts = _doubts([inputs[number] for number in sorted(granted) if granted[number].is_doubtful])
     refusals = report_left_out(listing.left_out, reporter, strict=options.strict)
-    refusals += warn_unless_strict(doubts, reporter, strict=options.strict)
+    doubtful = [(inputs[n], granted[n].file) for n in sorted(granted) if granted[n].is_doubtful]
+    for doubt, has_kept_times in _doubts(doubtful, reader):
+        if has_kept_times and not options.strict:
+            reporter.note(doubt)
+        else:
+            refusals += warn_unless_strict([doubt], reporter, strict=options.strict)
     left_out = sum(own.files for own in listing.left_out)
     return Compared(len(inputs), unpacked, left_out, [*listing.refusals, *refusals, *problems])
 
@@ -112,10 +116,11 @@ def _claims(number: int, given: Input, options: InputOptions, stored: StoredName
         origin = stored.tables.origins[file]
         if options.root:
             claims += [_Claim(length, number, file)] if depth == 0 else []
-        elif same_origin or depth > 0 or (depth < 0 and not origin):
+        elif same_origin or depth > 0:
             claims.append(_Claim(length + depth + same_origin, number, file))
-        elif depth == 0 and not _are_numbered_alike(origin, given.origin):
-            claims.append(_Claim(length, number, file, stored.came_from_elsewhere(file, given)))
+        elif not origin or (depth == 0 and not _are_numbered_alike(origin, given.origin)):
+            is_doubtful = stored.came_from_elsewhere(file, given)
+            claims.append(_Claim(length + depth, number, file, is_doubtful))
     return claims or ([] if options.root else _claim_as_moved(number, given, stored))
 
 
@@ -198,12 +203,15 @@ def _why_missing(
     return missing
 
 
-def _doubts(inputs: Sequence[Input]) -> Iterator[str]:
-    for _, own in groupby(inputs, lambda given: given.argument):
-        yield (
-            f"{some_of([given.shown for given in own])}: the archive has the same name and "
+def _doubts(pairs: Sequence[tuple[Input, int]], reader: Reader) -> Iterator[tuple[str, bool]]:
+    """For each argument; and whether its files have the stored times, as a moved copy would."""
+    for _, group in groupby(pairs, lambda pair: pair[0].argument):
+        own = list(group)
+        doubt = (
+            f"{some_of([given.shown for given, _ in own])}: the archive has the same name and "
             "bytes, but from another folder; if this is another sample, add it with --root"
         )
+        yield doubt, all(reader.files["mtime"][file] == given.attributes[1] for given, file in own)
 
 
 def _was_unpacked(given: Input, reader: Reader, file: int) -> bool:

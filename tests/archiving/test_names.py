@@ -183,6 +183,9 @@ def test_a_moved_copy_is_matched_or_said_to_be_ambiguous(do, tmp_path):
     assert "another folder" in do("verify --against moved/g.fa moved/only.fa")
     assert "ambiguous: a/h.fa, b/h.fa" in do("verify --against moved/h.fa", status=1)
     shutil.copytree("in", "backup")
+    said = do("verify --against backup")
+    assert said.count("another folder") == 1 and "warning" not in said
+    os.utime("backup/g.fa", (0, 0))
     assert do("verify --against backup").count("warning") == 1
     do("verify --against backup --strict", status=1)
     assert "warning" not in do("verify --against backup --root backup --strict")
