@@ -118,7 +118,7 @@ def add_value(features: Features, start: int, stop: int, key: int, at_hyphens: i
 
 @inline_routine
 def _parts(byte: int, at_hyphens: int) -> bool:
-    return byte == _COLON or byte == _BAR or (byte == _HYPHEN and at_hyphens != 0)
+    return (byte == _COLON) | (byte == _BAR) | ((byte == _HYPHEN) & (at_hyphens != 0))
 
 
 @routine

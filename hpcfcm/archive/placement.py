@@ -9,8 +9,15 @@ from hpcfcm.arrays import Array, edges_of, ranges, sums_between
 
 
 class Placement:
-    def __init__(self, segments: Array, files: int, record_counts: Array | None = None) -> None:
-        """Format 1 gives each file's `record_counts`, as its segments do not count headers."""
+    def __init__(
+        self,
+        segments: Array,
+        files: int,
+        record_counts: Array | None = None,
+        predicted: Array | int = 0,
+    ) -> None:
+        """Format 1 gives each file's `record_counts`, as its segments do not count headers. Nor
+        does any segment count a file's `predicted` records."""
         self._segments = segments
         self.order = np.lexsort((segments["offset"], segments["file"]))
         ordered = segments[self.order]
@@ -21,7 +28,7 @@ class Placement:
         self.headerless = np.zeros(files, bool)  # sequence stands before the first header
         self.headerless[ordered["file"][(earlier_headers == 0) & (ordered["lead"] > 0)]] = True
         if record_counts is None:
-            record_counts = self.by_file("headers") + self.headerless
+            record_counts = self.by_file("headers") + self.headerless + predicted
         self.record_edges = edges_of(record_counts)
         firsts = (self.record_edges[:-1] + self.headerless)[ordered["file"]]
         self.first_headers = self._unordered(firsts + earlier_headers)  # as records

@@ -58,7 +58,12 @@ class Reader:
             self.tables = tables = unpack_tables(packed, self.store.format_version)
         self.names, self.files, self.segments = tables.names, tables.files, tables.segments
         self.unit_count, units = len(tables.units), tables.units
-        self.placement = Placement(self.segments, len(self.files), tables.record_counts)
+        predicted = np.zeros(len(self.files), np.int64)
+        predicted[list(tables.derived)] = [own.records for own in tables.derived.values()]
+        self.is_predicted = predicted > 0  # FASTA whose records only rebuilding gives
+        self.is_fasta = self.files["kind"] != schema.COMPANION
+        self.is_fasta[list(tables.derived)] = self.is_predicted[list(tables.derived)]
+        self.placement = Placement(self.segments, len(self.files), tables.record_counts, predicted)
         require(self.placement.is_seamless(), "a file has a gap")
         self.record_count = int(self.placement.record_edges[-1])
         known = (units["codec"] >= schema.NO_CODEC) & (units["codec"] < len(self.codecs))
@@ -124,9 +129,8 @@ class Reader:
     @property
     def is_pan(self) -> Array:
         """For each file, whether `pan` coded it."""
-        return (self.files["accounting"] != schema.BY_RECORD) & (
-            self.files["kind"] != schema.COMPANION
-        )
+        is_coded = (self.files["kind"] != schema.COMPANION) & ~self.is_predicted
+        return is_coded & (self.files["accounting"] != schema.BY_RECORD)
 
     def encoding(self, file: int) -> str | None:
         return schema.ENCODINGS[self.files["encoding"][file]]

@@ -31,8 +31,8 @@ class Records:
         self._unit_positions = edges_of(reader.segments["positions"])
 
     def load(self, files: Array) -> Array:
-        """Read what the files need, and return their records."""
-        reader = self.reader
+        """Read what the files need, and return their records. Predicted files give none."""
+        reader, files = self.reader, files[~self.reader.is_predicted[files]]
         if reader.store.format_version == 1:
             self._load_format1()
         else:
@@ -117,6 +117,8 @@ class Records:
     def stretches(self, region: Region) -> Iterator[tuple[int, int, int]]:
         """The units that a region touches, in its order, each with its own positions that do."""
         reader, placement = self.reader, self.reader.placement
+        if reader.is_predicted[placement.file_of(region.record)]:
+            return
         origin = int(self._starts[region.record])
         start, stop = origin + region.start, origin + region.stop
         held = None
@@ -133,6 +135,10 @@ class Records:
                 held = unit, *own
             start = int(last)
         yield from [held] if held else ()
+
+    def predicted_letters(self, region: Region) -> bytes:
+        """Those of a region that has no `stretches`. Only `AllRecords` loads predicted records."""
+        return b""
 
     def stored_names(self) -> list[str]:
         """The names that an archive with tracks also holds for those who read it with h5py."""

@@ -37,7 +37,7 @@ def totals(reader: Reader) -> dict[str, Any]:
         "bases": bases,
         "stream_bytes": stream_bytes,
         "bits_per_base": ratio(8 * stream_bytes, bases),
-        "input_bytes": int(segments["size"].sum()),
+        "input_bytes": int(_true_figures(reader)[0].sum()),
         "layout_bytes": int(units["layout_bytes"].sum()),
         "companion_bytes": int(units["stream_bytes"].sum()) - stream_bytes,
         "profile_bytes": profile_bytes,
@@ -54,14 +54,23 @@ def totals(reader: Reader) -> dict[str, Any]:
 def file_columns(reader: Reader) -> dict[str, Array]:
     """A row for each file. `new` is -1 where the codec does not tell."""
     placement, edges = reader.placement, reader.account_edges
+    sizes, lengths = _true_figures(reader)
     return {
-        "input_bytes": placement.by_file("size"),
+        "input_bytes": sizes,
         "record_count": np.diff(placement.record_edges),
-        "length": placement.by_file("positions"),
+        "length": lengths,
         "bases": placement.by_file("residues"),
         "bits": sums_between(reader.accounts.bits, edges),
         "new": np.where(reader.is_pan, sums_between(reader.accounts.new, edges), -1),
     }
+
+
+def _true_figures(reader: Reader) -> tuple[Array, Array]:
+    """Each file's bytes and positions. A derived file's segments have others."""
+    sizes, lengths = map(reader.placement.by_file, ("size", "positions"))
+    for file, own in reader.tables.derived.items():
+        sizes[file], lengths[file] = own.size, lengths[file] + own.positions
+    return sizes, lengths
 
 
 def file_shares(reader: Reader, columns: dict[str, Array]) -> Array:

@@ -1,6 +1,6 @@
 """The tables of files, folders, units, frames and segments, and their packed form."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -20,23 +20,47 @@ _MAX_SEGMENTS = 50_000_000
 _MAX_MODE = 0o777
 _COUNTS = 5
 _MAX_FILE_BYTES = 1 << 50
-_MAX_SOURCES = 64  # of one file
+_MAX_SOURCES = 1 << 12  # of one file
+_SCRIPT, _HAS_TABLE, _HAS_SEQUENCE = 1, 2, 4
 # The columns that format 2 has, in their stored order. Format 3 adds fields after all of its.
 _COLUMNS = {
     "files": ("timed", "mtime", "mode", "kind", "encoding", "compression", "accounting"),
     "folders": ("timed", "mtime", "mode"),
     "units": ("frames", "codec", "stream_bytes", "layout_bytes", "stream_crc32", "layout_crc32"),
 }
-_FIELDS = {2: 30, 3: 39}  # by format
+_FIELDS = {2: 30, 3: 41}  # by format
 
 
 class Derived(NamedTuple):
-    """A file whose segments hold another spelling, from which its bytes are rebuilt."""
+    """A file whose segments hold any FASTA of its own and a script, which rebuilds its bytes."""
 
-    form: int  # which spelling; from 1
+    form: int  # the bits below
     size: int  # of the rebuilt bytes
     digest: bytes  # the start of their BLAKE3 hash
     sources: tuple[int, ...]  # the other files that rebuilding reads
+    records: int = 0  # if it is FASTA, which is then *predicted*: no segment counts them
+    positions: int = 0
+
+    @classmethod
+    def of(
+        cls, size: int, digest: bytes, letters: Sequence[int], table: int | None, has_sequence: bool
+    ) -> Self:
+        form = _SCRIPT | _HAS_TABLE * (table is not None) | _HAS_SEQUENCE * has_sequence
+        sources = tuple(letters) if table is None else (*letters, table)
+        return cls(form, size, digest[:DIGEST_BYTES], sources)
+
+    @property
+    def letter_sources(self) -> tuple[int, ...]:
+        return self.sources[:-1] if self.form & _HAS_TABLE else self.sources
+
+    @property
+    def table_source(self) -> int | None:
+        return self.sources[-1] if self.form & _HAS_TABLE else None
+
+    @property
+    def has_sequence(self) -> bool:
+        """Whether it spells out records as GenBank does, be they its own or a source's."""
+        return bool(self.form & _HAS_SEQUENCE)
 
 
 def renumbered(derived: dict[int, Derived], numbers: Array) -> dict[int, Derived]:
@@ -118,6 +142,8 @@ def _pack_derived(tables: Tables, numbers: Callable[[Array], bytes]) -> list[byt
     forms[files] = [row.form for row in rows]
     columns = (
         [row.size for row in rows],
+        [row.records for row in rows],
+        [row.positions for row in rows],
         [len(row.sources) for row in rows],
         [source - file for file in files for source in tables.derived[file].sources],
     )
@@ -168,22 +194,25 @@ def unpack_tables(data: bytes, format_version: int = schema.FORMAT_VERSION) -> T
         tables = replace(tables, origins=origins, derived=_unpack_derived(fields, files))
     _check_rows(tables)
     _check_units(tables)
+    _check_derived(tables)
     return tables
 
 
 def _unpack_derived(fields: Iterator[memoryview], count: int) -> dict[int, Derived]:
     forms = unpack_numbers(next(fields), count)
     files = np.flatnonzero(forms)
-    sizes, counts = (unpack_numbers(next(fields), len(files)) for _ in range(2))
+    sizes, records, positions, counts = (unpack_numbers(next(fields), len(files)) for _ in range(4))
     require(_within(sizes, 0, _MAX_FILE_BYTES), "an absurd size")
-    require(_within(counts, 0, _MAX_SOURCES), "an absurd size")
+    require(_within(records, 0, schema.MAX_RECORDS) and _within(positions, 0, sizes), "a count")
+    require(_within(counts, (forms[files] & _HAS_TABLE) > 0, _MAX_SOURCES), "an absurd size")
+    require(bool((forms[files] & ~(_HAS_TABLE | _HAS_SEQUENCE) == _SCRIPT).all()), "a file's form")
     sources = unpack_numbers(next(fields), int(counts.sum())) + np.repeat(files, counts)
     require(_within(sources, 0, count - 1), "a source is no file")
     digests = np.frombuffer(bytes(next(fields)), np.uint8).reshape(len(files), DIGEST_BYTES)
-    columns = (files, forms[files], sizes, edges_of(counts)[:-1], counts)
+    columns = (files, forms[files], sizes, edges_of(counts)[:-1], counts, records, positions)
     return {
-        file: Derived(form, size, digest.tobytes(), tuple(sources[first : first + own].tolist()))
-        for digest, file, form, size, first, own in zip(
+        file: Derived(form, size, digest.tobytes(), tuple(sources[at : at + own].tolist()), *rest)
+        for digest, file, form, size, at, own, *rest in zip(
             digests, *(column.tolist() for column in columns), strict=True
         )
     }
@@ -252,6 +281,19 @@ def _check_rows(tables: Tables) -> None:
     require(_within(segments["headers"], 0, text - positions), "an absurd size")
     require(all(_within(segments[n], 0, positions) for n in ("residues", "lead")), "an absurd size")
     require(segments["headers"].sum() <= schema.MAX_RECORDS, "too many records")
+
+
+def _check_derived(tables: Tables) -> None:
+    derived, segments = tables.derived, tables.segments
+    coded = set(segments["file"][segments["kind"] != schema.COMPANION].tolist()) if derived else ()
+    for file, own in derived.items():
+        if (table := own.table_source) is not None:
+            require(table in derived and derived[table].table_source is None, "a file's source")
+        if own.records:
+            row = tables.files[file]
+            is_whole = row["accounting"] == schema.AS_WHOLE
+            require(is_whole and row["kind"] != schema.COMPANION and file not in coded, "a count")
+    require(sum(own.records for own in derived.values()) <= schema.MAX_RECORDS, "too many records")
 
 
 def _check_units(tables: Tables) -> None:

@@ -135,7 +135,8 @@ def _plan(
         places = first_segments(reader, again)
         scan = scan_stored(inputs, places, workspace, options, runner, reporter).followed_by(new)
         records = len(reader.placement.records_of(kept.files))
-        return plan_units(scan, options, runner, relatives_of(kept, may_join), records)
+        relatives = relatives_of(kept, may_join)
+        return plan_units(scan, workspace, options, runner, reporter, relatives, records)
 
     kept = keep(reader, names, leaving, ())
     plan = plan_beside(kept, may_join=bool(new.files))

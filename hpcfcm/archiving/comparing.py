@@ -28,15 +28,17 @@ class _Stored(NamedTuple):
     is_unpacked: bool
     encoding: str | None
     sizes: list[int]
-    digests: list[bytes | None]  # None for a segment that is damaged
+    digests: list[
+        bytes | None
+    ]  # None where damaged; a derived file counts as one segment
     format_version: int
 
 
 def may_be_equal(scanned: Input, reader: Reader, file: int) -> bool:
     """By their sizes, which spares decoding."""
     sizes = reader.segments["size"][reader.placement.segments_of(np.array([file]))]
-    is_comparable = file not in reader.tables.derived
-    return not is_comparable or int(sizes.sum()) in (scanned.size, scanned.raw.size)
+    derived = reader.tables.derived.get(file)
+    return (derived.size if derived else int(sizes.sum())) in (scanned.size, scanned.raw.size)
 
 
 def is_compared_unpacked(given: Input, reader: Reader, file: int) -> bool:
@@ -71,13 +73,19 @@ def _has_suffix(name: str) -> bool:
 
 def _stored(given: Input, reader: Reader, file: int, digests: Mapping[int, bytes]) -> _Stored:
     segments = reader.placement.segments_of(np.array([file]))
+    sizes, own = (
+        reader.segments["size"][segments].tolist(),
+        list(map(digests.get, segments.tolist())),
+    )
+    if (derived := reader.tables.derived.get(file)) and None not in own:
+        sizes, own = [derived.size], [derived.digest]
     return _Stored(
         reader.names[file],
         bool(reader.files["link"][file]),
         is_compared_unpacked(given, reader, file),
         reader.encoding(file),
-        reader.segments["size"][segments].tolist(),
-        list(map(digests.get, segments.tolist())),
+        sizes,
+        own,
         reader.store.format_version,
     )
 
@@ -126,6 +134,6 @@ def _has_digests(chunks: Iterator[bytes], stored: _Stored) -> bool:
                 return False
             digest.update(taken := rest[:size])
             rest, size = rest[size:], size - len(taken)
-        if digest.digest() != expected:
+        if not (expected and digest.digest().startswith(expected)):
             return False
     return not rest and not any(chunks)

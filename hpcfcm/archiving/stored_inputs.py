@@ -63,6 +63,7 @@ def stored_inputs(reader: Reader, files: Sequence[int]) -> list[Input]:
     inputs = []
     for file, (*attributes, compression, is_link) in zip(files, rows, strict=True):
         shown, alphabet = f"{reader.names[file]} in {reader.path}", reader.alphabet(file)
+        alphabet = alphabet if reader.is_fasta[file] else None
         compressed = schema.COMPRESSIONS[compression]
         size = tables.derived[file].size if file in tables.derived else int(sizes[file])
         inputs.append(

@@ -28,6 +28,7 @@ from hpcfcm.text import counted
 )
 @click.option("--fai", is_flag=True, help="Write a .fai index, and for bgzip a .gzi, beside each.")
 @click.option("--pansn", is_flag=True, help="Write headers as sample#haplotype#contig.")
+@click.option("--fasta", is_flag=True, help="Write only sequence, with GenBank and EMBL as FASTA.")
 @force_option
 @jobs_option
 def command(
@@ -39,6 +40,7 @@ def command(
     compress: str | None,
     fai: bool,
     pansn: bool,
+    fasta: bool,
     force: bool,
     jobs: int | None,
 ) -> None:
@@ -65,13 +67,20 @@ def command(
 
             out = sys.stdout.buffer
             extract_to_stream(
-                reader, chosen, out, runner, REPORTER, pansn=pansn, compression=compress
+                reader,
+                chosen,
+                out,
+                runner,
+                REPORTER,
+                pansn=pansn,
+                compression=compress,
+                fasta=fasta,
             )
             return
         from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 
         inputs = [files_from] if files_from else []
-        options = ExtractOptions(force, fai, compress, inputs, pansn, makes_links=True)
+        options = ExtractOptions(force, fai, compress, inputs, pansn, makes_links=True, fasta=fasta)
         written = extract_to_folder(reader, chosen, folder, options, runner, REPORTER)
     many = f"{counted(len(written), 'file')} into {folder}"
     say(f"restored {folder / written[0] if len(written) == 1 else many}; all checksums match")

@@ -51,9 +51,9 @@ def command(
     if str(bed) == str(files_from) == "-":
         raise click.UsageError("only one of --bed and --files-from can read standard input")
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.archive.records import Records
     from hpcfcm.fasta.bed import read_bed
     from hpcfcm.restoring.finding import RegionFinder
+    from hpcfcm.restoring.predicted import AllRecords
     from hpcfcm.runners.launcher import choose_runner
     from hpcfcm.sources.source import read_lines
 
@@ -64,7 +64,7 @@ def command(
             f"{counted(unstranded, 'line')}; they count as forward"
         )
     with Reader(archive) as reader:
-        records = Records(reader)
+        records = AllRecords(reader)
         chosen = choose_files(reader, files, files_from, records) if files or files_from else None
         finder = RegionFinder(records, chosen, warn)
         regions = finder.find_all([*texts, *lines], keep_going=keep_going)

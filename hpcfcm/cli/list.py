@@ -38,12 +38,12 @@ def command(
     that the archive does not hold.
     """
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.archive.records import Records
     from hpcfcm.restoring.listing import list_files, list_records, list_with_checksums
+    from hpcfcm.restoring.predicted import AllRecords
     from hpcfcm.runners.launcher import choose_runner
 
     with Reader(archive) as reader:
-        table = Records(reader)
+        table = AllRecords(reader)
         chosen = choose_files(reader, names, files_from, table if records else None)
         if checksum:
             runner = choose_runner(jobs)

@@ -28,7 +28,7 @@ def file_checksums(
 ) -> list[str]:
     """Of the bytes that `extract` writes."""
     new, recipes = _hashing(kind), recipes_for(reader, Selection(list(files), []))
-    if any(recipe.steps for recipe in recipes.values()):
+    if any(recipe.steps or file in reader.tables.derived for file, recipe in recipes.items()):
         contents = file_contents(reader, recipes, runner, reporter)
         return [_digest(new, chunks).hex() for chunks in contents]
     segments = segments_for(reader, recipes)
@@ -43,9 +43,13 @@ def record_checksums(
     records: Records, rows: Sequence[int], kind: str, runner: Runner, reporter: Reporter
 ) -> list[str]:
     """Of the letters in upper case, as SAM's M5 tag is defined."""
-    regions = (Region(row, 0, int(records.lengths[row]), "") for row in rows)
+    new, regions = _hashing(kind), [Region(row, 0, int(records.lengths[row]), "") for row in rows]
     wholes = [letter_parts(records, region) for region in regions]
-    return _checksums(records.reader, wholes, _read_upper_case, _hashing(kind), runner, reporter)
+    sums = _checksums(records.reader, wholes, _read_upper_case, new, runner, reporter)
+    return [
+        own if parts else _digest(new, [records.predicted_letters(region).upper()]).hex()
+        for own, parts, region in zip(sums, wholes, regions, strict=True)
+    ]
 
 
 def _hashing(kind: str) -> Callable[[], Any]:

@@ -54,8 +54,10 @@ def bin_edges(region: Region, size: int) -> Array:
 class Contents:
     """Holds only a few decoded units, so ask for regions in the archive's order."""
 
-    def __init__(self, reader: Reader, progress: Steps = silent_steps) -> None:
-        self.reader, self.records = reader, Records(reader)
+    def __init__(
+        self, reader: Reader, progress: Steps = silent_steps, records: Records | None = None
+    ) -> None:
+        self.reader, self.records = reader, records or Records(reader)
         self._progress = progress
         self._needed: dict[int, int] = {}  # for a unit, the last position that will be asked for
         self._decoders: dict[int, UnitDecoder] = {}  # the latest last
@@ -70,7 +72,8 @@ class Contents:
 
     def letters(self, region: Region) -> bytes:
         parts = (self.unit_letters(*stretch) for stretch in self.records.stretches(region))
-        return b"".join([letters.tobytes() for part in parts for letters in part])
+        stored = b"".join([letters.tobytes() for part in parts for letters in part])
+        return stored or self.records.predicted_letters(region)
 
     def unit_letters(self, unit: int, start: int, stop: int) -> Iterator[Bytes]:
         return self.decoder(unit, stop).letters(start, stop)
@@ -126,6 +129,11 @@ class Contents:
         return _as_runs(region, parts)
 
     def _decoded(self, name: TrackName, region: Region) -> Iterator[tuple["UnitDecoder", Array]]:
+        if self.reader.is_predicted[file := self.reader.placement.file_of(region.record)]:
+            raise UsageError(
+                f"{self.reader.path}: {self.reader.names[file]} is predicted from its genome, "
+                "and so has no tracks; archive it with --profile base"
+            )
         for unit, start, stop in self.records.stretches(region):
             decoder = self.decoder(unit, stop, profile=name != "models")
             yield from ((decoder, values) for values in decoder.track(name, start, stop))

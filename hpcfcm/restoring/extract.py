@@ -1,17 +1,20 @@
 """Giving files back, byte for byte. Only a file whose every digest has matched gets its name."""
 
 import os
-from collections import defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
+from hpcfcm.alphabet import PROTEIN
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.errors import ArchiveError, HpcfcmError, UsageError
 from hpcfcm.names import name_problems, why_unwritable
-from hpcfcm.restoring.recipes import Recipe, recipes_for, segments_for
+from hpcfcm.restoring.rebuilding import NOTHING_WAITS, Staging
+from hpcfcm.restoring.recipes import recipes_for, segments_for, with_sequence
 from hpcfcm.restoring.targets import Attributes, Destination, Target
 from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost, raise_last
 from hpcfcm.restoring.writing import (
@@ -22,6 +25,7 @@ from hpcfcm.restoring.writing import (
     finish_file,
     reread,
     write_indexes,
+    write_rebuilt,
     write_unit,
 )
 from hpcfcm.runners.runner import Reporter, Runner, Work
@@ -37,6 +41,7 @@ class ExtractOptions:
     inputs: Sequence[Path] = ()  # other files that the command reads
     pansn: bool = False
     makes_links: bool = False  # or else a symbolic link becomes a file that holds its target
+    fasta: bool = False  # only sequence is written, and all of it as FASTA
 
     def __post_init__(self) -> None:
         if self.compression not in (None, *SUFFIXES):
@@ -54,6 +59,7 @@ def extract_to_folder(
     reporter: Reporter,
 ) -> list[str]:
     """Write every intact file and return their names below `folder`; raise if any was not."""
+    chosen = with_sequence(reader, chosen) if options.fasta else chosen
     destination = Destination(reader, folder, options.inputs, options.force)
     extraction = _Extraction(reader, chosen, destination, options, runner, reporter)
     try:
@@ -90,7 +96,11 @@ class _Extraction:
         self._runner, self._reporter = runner, reporter
         self._chosen = chosen
         self._recipes = recipes_for(
-            reader, chosen, pansn=options.pansn, compression=options.compression
+            reader,
+            chosen,
+            pansn=options.pansn,
+            compression=options.compression,
+            fasta=options.fasta,
         )
         self.problems: list[HpcfcmError] = []
         self.targets: dict[int, Target] = {}
@@ -99,12 +109,26 @@ class _Extraction:
     def name_of(self, file: int) -> str:
         """Some of a file's records never get the name of the whole."""
         name = self._reader.names[file]
-        if some := self._chosen.records.get(file):
+        if self._options.fasta and not self._reader.is_fasta[file]:
+            name = self._fasta_names[file]
+        if self._recipes[file].steps and (some := self._chosen.records.get(file)):
             path, (prefix, *others) = PurePosixPath(name), some.prefixes
             marks = ("records",) if others or "/" in prefix else (prefix.rstrip("#"), "records")
             names = [str(path.with_name(f"{path.stem}.{mark}{path.suffix}")) for mark in marks]
             name = names[-1] if why_unwritable(names[0]) else names[0]
         return name + SUFFIXES.get(self._recipes[file].compression or "", "")
+
+    @cached_property
+    def _fasta_names(self) -> dict[int, str]:
+        """x.gbff becomes x.fa, or if another file has that stem x.gbff.fa."""
+        reader, files = self._reader, self._chosen.files
+        stems = {file: str(PurePosixPath(reader.names[file]).with_suffix("")) for file in files}
+        uses = Counter(stems.values())
+        return {
+            file: (stem if uses[stem] == 1 else reader.names[file])
+            + (".faa" if reader.alphabet(file) == PROTEIN else ".fa")
+            for file, stem in stems.items()
+        }
 
     def _is_link(self, file: int) -> bool:
         return self._options.makes_links and bool(self._reader.files["link"][file])
@@ -131,14 +155,15 @@ class _Extraction:
                 self.targets[file] = destination.target(
                     name, Attributes(*row), is_link=self._is_link(file)
                 )
-                if self._options.fai and reader.alphabet(file):
+                if self._options.fai and (reader.is_fasta[file] or self._options.fasta):
                     fai = destination.target(f"{name}.fai", Attributes())
                     is_bgzf = self._options.compression
                     gzi = destination.target(f"{name}.gzi", Attributes()) if is_bgzf else None
                     self._indexes[file] = IndexTask(self.targets[file].path, fai, gzi)
 
     def write_files(self) -> list[int]:
-        tasks, unfinished = self._tasks()
+        staging = Staging(self._reader, self.targets, self._destination.scratch_prefix)
+        tasks, unfinished = self._tasks(staging)
         with self._reporter.progress("extracting", sum(t.unit.work for t in tasks)) as advance:
             outcomes = for_each_unit(write_unit, tasks, self._runner, advance)
             lost, shared = set(), []
@@ -156,12 +181,29 @@ class _Extraction:
             )
         self.problems += filter(None, failures)
         lost.update(file for file, failure in zip(finishing, failures, strict=True) if failure)
+        lost.update(staging.scripts.expected.keys() - self._rebuild(staging))
         return [file for file in self.targets if file not in lost]
 
-    def _tasks(self) -> tuple[list[WriteTask], dict[int, FinishTask]]:
+    def _rebuild(self, staging: Staging) -> set[int]:
+        """Return the files that are written."""
+        tasks = [
+            (
+                task,
+                {f: Placed(self.targets[f], True, self._recipes[f]) for f in task.scripts.expected},
+            )
+            for task in staging.tasks()
+        ]
+        sizes = [task.size for task, _ in tasks]
+        with self._reporter.progress("rebuilding", sum(sizes)) as advance:
+            outcomes = ChainMap(*self._runner.run(Work(write_rebuilt, tasks, sizes), advance))
+        staging.clear()
+        self.problems += filter(None, outcomes.values())
+        return {file for file, failure in outcomes.items() if not failure}
+
+    def _tasks(self, staging: Staging) -> tuple[list[WriteTask], dict[int, FinishTask]]:
         """Also the files that no one worker can finish."""
         reader, capacity = self._reader, self._runner.capacity
-        recipes: dict[int, Recipe] = {file: self._recipes[file] for file in self.targets}
+        recipes = {f: self._recipes[f] for f in self.targets if f not in reader.tables.derived}
         segments = segments_for(reader, recipes)
         units: dict[int, set[int]] = {file: set() for file in recipes}
         offsets: dict[int, list[int]] = defaultdict(list)
@@ -174,17 +216,25 @@ class _Extraction:
             wanted[unit].append(segment)
         placed: dict[int, dict[int, Placed]] = defaultdict(dict)
         unfinished = {}
-        for file, target in self.targets.items():
-            own = Placed(target, len(units[file]) == 1, recipes[file])
+        for file, recipe in recipes.items():
+            own = Placed(target := self.targets[file], len(units[file]) == 1, recipe)
             if not own.is_whole:
                 unfinished[file] = own
                 with target.writing():
                     pass  # so that workers on other hosts do not race to create it
             for unit in units[file]:
                 placed[unit][file] = own
+        waiting = {unit: staging.waiting.get(unit, NOTHING_WAITS) for unit in placed}
+        waiting |= staging.waiting
         tasks = [
-            WriteTask(reader.unit(unit), sorted(wanted[unit]), own, capacity // len(placed))
-            for unit, own in placed.items()
+            WriteTask(
+                reader.unit(unit),
+                sorted(own.segments.union(wanted[unit])),
+                placed[unit],
+                capacity // len(waiting),
+                own,
+            )
+            for unit, own in waiting.items()
         ]
         return tasks, {
             file: FinishTask(own, offsets[file], capacity // len(unfinished))

@@ -16,6 +16,17 @@ from hpcfcm.text import counted
 EVERY_RECORD = "*"
 
 
+def plain_catalogue(records: Records) -> Catalogue | None:
+    """Of the files that are not derived, if others have records too. It is asked first, since a
+    graph may repeat a genome's names, and predicted files take long to read."""
+    reader = records.reader
+    if not any(map(reader.alphabet, reader.tables.derived)):
+        return None
+    return records.catalogue(
+        [f for f in range(len(reader.files)) if f not in reader.tables.derived]
+    )
+
+
 class RegionFinder:
     """Looks among the chosen records, or with no choice among all."""
 
@@ -23,8 +34,12 @@ class RegionFinder:
         self, records: Records, chosen: Selection | None, warn: Callable[[str], None]
     ) -> None:
         self._records, self._chosen, self._warn = records, chosen, warn
-        self._whole = records.catalogue_of(chosen)
+        self._first = None if chosen else plain_catalogue(records)
         self.missing = 0
+
+    @cached_property
+    def _whole(self) -> Catalogue:
+        return self._records.catalogue_of(self._chosen)
 
     def find_all(self, asked: Sequence[str | BedLine], *, keep_going: bool) -> list[Region]:
         """With `keep_going`, those that are missing get a warning, and are counted."""
@@ -41,6 +56,8 @@ class RegionFinder:
 
     def _find(self, item: str | BedLine) -> list[Region]:
         """A name that several of the chosen files have gives a region for each sample."""
+        if self._first and self._first.knows(item):
+            return [self._in(self._first, item)]
         whole = self._whole
         if not whole.knows(item):
             name, span = (item.name, "") if isinstance(item, BedLine) else split_range(item)

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcfcm.annotation.pages import as_fasta
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
 from hpcfcm.archive.selection import Selection, SomeRecords
 from hpcfcm.arrays import Array
-from hpcfcm.errors import RESTORE, ArchiveError
+from hpcfcm.errors import RESTORE, ArchiveError, UsageError
 from hpcfcm.fasta import rewriting
-from hpcfcm.names import headerless_name
+from hpcfcm.names import headerless_name, some_of
 from hpcfcm.restoring.compressed import compressed
 from hpcfcm.sources.source import transcode
 
@@ -38,22 +39,48 @@ class Recipe(NamedTuple):
 
 
 def recipes_for(
-    reader: Reader, chosen: Selection, *, pansn: bool = False, compression: str | None = None
+    reader: Reader,
+    chosen: Selection,
+    *,
+    pansn: bool = False,
+    compression: str | None = None,
+    fasta: bool = False,
 ) -> dict[int, Recipe]:
-    """By file, in the order chosen. Companions are neither renamed nor compressed."""
+    """By file, in the order chosen. Only FASTA is renamed or compressed.
+
+    A derived file's recipe starts from its rebuilt bytes. With `fasta`, all files are FASTA.
+    """
     prefixes, recipes = Records(reader).pansn_prefixes if pansn else {}, {}
     for file in chosen.files:
-        some = chosen.records.get(file)
+        is_fasta = bool(reader.is_fasta[file])
+        some = chosen.records.get(file) if is_fasta or fasta else None
+        steps = _steps(reader, file, some, prefixes.get(file) if is_fasta or fasta else None)
         recipes[file] = Recipe(
-            tuple(_steps(reader, file, some, prefixes.get(file))),
-            compression if reader.alphabet(file) else None,
-            *(_span(reader, file, some) if some else ()),
+            (*[as_fasta] * (fasta and not is_fasta), *steps),
+            compression if is_fasta or fasta else None,
+            *(_span(reader, file, some) if some and file not in reader.tables.derived else ()),
         )
     return recipes
 
 
+def with_sequence(reader: Reader, chosen: Selection) -> Selection:
+    """For --fasta: the files that hold sequence, unless another of them holds the same."""
+    derived, files = reader.tables.derived, set(chosen.files)
+
+    def is_wanted(file: int) -> bool:
+        if reader.alphabet(file) or file not in derived:
+            return bool(reader.alphabet(file))
+        return derived[file].has_sequence and files.isdisjoint(derived[file].letter_sources)
+
+    if not (wanted := list(filter(is_wanted, chosen.files))):
+        names = some_of([reader.names[file] for file in chosen.files]) or "it"
+        raise UsageError(f"{reader.path}: stores no sequence for {names}; leave out --fasta")
+    return chosen._replace(files=wanted, folders=[])
+
+
 def segments_for(reader: Reader, recipes: Mapping[int, Recipe]) -> Array:
-    """The indices of those that the recipes need, file by file."""
+    """The indices of those that the recipes need, file by file. A derived file's needs none."""
+    recipes = {file: own for file, own in recipes.items() if file not in reader.tables.derived}
     files = np.array(list(recipes), np.int64)
     segments, edges = reader.placement.segments_of(files), reader.placement.file_edges
     spans = np.array([(own.start, own.stop) for own in recipes.values()], np.int64).reshape(-1, 2)

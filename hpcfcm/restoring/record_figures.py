@@ -86,4 +86,5 @@ def describe_records(contents: Contents) -> Iterator[Iterator[dict[str, Any]]]:
                 }
 
     edges = reader.placement.record_edges.tolist()
-    return map(described, map(range, edges, edges[1:]))
+    rows = map(range, edges, edges[1:])
+    return (described(() if reader.is_predicted[file] else own) for file, own in enumerate(rows))

@@ -41,12 +41,19 @@ def region_letters(
     with reporter.progress("decoding", work_of(records.reader, asked)) as advance:
         ordered = in_asked_order(records.reader, asked, read_letters, runner, advance)
         for region, count in zip(regions, counts, strict=True):
+            if not count:
+                letters = records.predicted_letters(region)
+                if region.reverse:
+                    whole = region._replace(start=0, stop=int(records.lengths[region.record]))
+                    letters = reverse_complement(letters, is_rna(records.predicted_letters(whole)))
+                yield region.title + _REVERSED_MARK * bool(region.reverse), iter([letters])
+                continue
             if not region.reverse:
                 yield region.title, (bytes(chunk) for _ in range(count) for chunk in next(ordered))
                 continue
-            if count and region.record not in holds_rna:
+            if region.record not in holds_rna:
                 holds_rna[region.record] = is_rna(b"".join(map(bytes, next(ordered))))
-            rna = holds_rna.get(region.record, False)
+            rna = holds_rna[region.record]
             steps = (b"".join(map(bytes, next(ordered))) for _ in range(count))
             yield region.title + _REVERSED_MARK, (reverse_complement(own, rna) for own in steps)
 

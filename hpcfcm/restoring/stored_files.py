@@ -3,21 +3,25 @@
 import io
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
 from typing import BinaryIO, cast
 
 import numpy as np
 
+from hpcfcm.annotation.spool import Room, Spool
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.arrays import edges_of
 from hpcfcm.codecs.base import ignore_progress
 from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.rebuilding import Rebuilding, Scripts
 from hpcfcm.restoring.recipes import recipes_for
 from hpcfcm.sources.window import SeekableReader
 
 _HELD_BYTES = 1 << 29  # of decoded units, beside the latest
 _HELD_UNITS = 32
-_HELD_FRAMES = 2  # a reader looks a little way back across a frame's edge
+_HELD_FRAMES = 3  # a reader looks a little way back across a frame's edge, and at a script
 _IN_MEMORY_BYTES = 1 << 26
 _READ_BYTES = 1 << 20
 
@@ -30,11 +34,14 @@ class StoredFiles:
         self._frame_edges = edges_of(reader.tables.frame_segments)
         self._decoders: dict[int, UnitDecoder] = {}  # the latest last
         self._frames: dict[int, dict[int, bytes]] = {}
+        self._whole: tuple[int, Spool] | None = None
 
     def open(self, file: int) -> BinaryIO:
         """Its bytes as `extract` writes them."""
-        stored = self.open_segments(file)
         recipe = recipes_for(self.reader, Selection([file], []))[file]
+        if file in self.reader.tables.derived:
+            return io.BufferedReader(_Rebuilt(self, file))
+        stored = self.open_segments(file)
         if not recipe.steps:
             return stored
         whole = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
@@ -42,6 +49,23 @@ class StoredFiles:
             whole.write(chunk)
         whole.seek(0)
         return cast(BinaryIO, whole)
+
+    def rebuilt(self, file: int) -> Iterator[bytes]:
+        """The bytes of a derived file."""
+        return self._rebuilding.chunks(file)
+
+    @cached_property
+    def _rebuilding(self) -> Rebuilding:
+        return Rebuilding(Scripts.of(self.reader, self.reader.tables.derived), self.segment)
+
+    def whole(self, file: int) -> Spool:
+        """The same all at once. The latest is kept, since an input is opened many times."""
+        if self._whole is None or self._whole[0] != file:
+            self._whole, spool = None, Spool(np.uint8, Room())
+            for chunk in self.rebuilt(file):
+                spool.append(np.frombuffer(chunk, np.uint8))
+            self._whole = file, spool
+        return self._whole[1]
 
     def open_segments(self, file: int) -> BinaryIO:
         """The bytes that its segments hold."""
@@ -86,4 +110,15 @@ class _Segments(SeekableReader):
         data = memoryview(self._files.segment(int(self._segments[place])))
         data = data[position - int(self._edges[place]) :][: len(buffer)]
         buffer[: len(data)] = data
+        return len(data)
+
+
+class _Rebuilt(SeekableReader):
+    def __init__(self, files: StoredFiles, file: int) -> None:
+        self._spool = files.whole(file)
+        super().__init__(len(self._spool))
+
+    def read_at(self, position: int, buffer: memoryview) -> int:
+        data = self._spool.array()[position : position + len(buffer)]
+        buffer[: len(data)] = data.data
         return len(data)

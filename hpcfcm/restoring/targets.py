@@ -88,6 +88,7 @@ class Destination:
         self._folder, self._inputs, self._force = folder, (reader.path, *inputs), force
         self._root = os.path.realpath(folder)
         self._token = f"{PARTIAL_PREFIX}{secrets.token_hex(8)}-"
+        self.scratch_prefix = os.path.join(self._root, f"{self._token}unit-")
         rows = reader.tables.folders.tolist()
         self._attributes = dict(zip(reader.tables.folder_names, rows, strict=True))
         self._usable: dict[str, bool] = {}

@@ -1,8 +1,9 @@
 """Checking a whole archive: every unit is decoded, and every table and track is read."""
 
-from collections import deque
+import tempfile
+from collections import ChainMap, deque
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from hpcfcm.names import name_problems
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
 from hpcfcm.restoring.parity import check_parity
+from hpcfcm.restoring.rebuilding import NOTHING_WAITS, RebuildTask, Staging, Waiting
 from hpcfcm.restoring.recipes import recipes_for
 from hpcfcm.restoring.streaming import file_contents
 from hpcfcm.restoring.unit_work import for_each_unit, name_the_lost
@@ -36,6 +38,7 @@ class Checked(NamedTuple):
 class _CheckTask(NamedTuple):
     unit: StoredUnit
     segments: Sequence[int] | None
+    waiting: Waiting
 
 
 class _TrackStretch(NamedTuple):
@@ -75,14 +78,51 @@ def check_archive(reader: Reader, runner: Runner, reporter: Reporter) -> Checked
 def check_segments(
     reader: Reader, files: Sequence[int] | None, runner: Runner, reporter: Reporter
 ) -> Checked:
-    """Decode the segments of some files, or of all."""
+    """Decode the segments of some files, or of all. Those of a derived file count as intact only
+    if it can be rebuilt."""
+    chosen = range(len(reader.files)) if files is None else files
+    derived = reader.tables.derived.keys() & set(chosen)
+    with scratch_folder(reader.path, runner) if derived else nullcontext("") as folder:
+        staging = Staging(reader, sorted(derived), f"{folder}/")
+        checked = _decode(reader, files, staging, runner, reporter)
+        tasks = staging.tasks()
+        sizes = [task.size for task in tasks]
+        with reporter.progress("rebuilding", sum(sizes)) as advance:
+            outcomes = ChainMap(*runner.run(Work(_check_rebuilt, tasks, sizes), advance))
+    checked.problems.extend(filter(None, outcomes.values()))
+    lost = [file for file in derived if outcomes.get(file, True)]
+    for segment in reader.placement.segments_of(np.array(lost, np.int64)).tolist():
+        checked.digests.pop(segment, None)
+    return checked
+
+
+def scratch_folder(archive: Path, runner: Runner) -> tempfile.TemporaryDirectory[str]:
+    """Other hosts see the archive's folder, but not our own."""
+    try:
+        beside = archive.absolute().parent if runner.spans_hosts else None
+        return tempfile.TemporaryDirectory(prefix=".hpcfcm-", dir=beside)
+    except OSError:
+        return tempfile.TemporaryDirectory(prefix=".hpcfcm-")
+
+
+def _decode(
+    reader: Reader,
+    files: Sequence[int] | None,
+    staging: Staging,
+    runner: Runner,
+    reporter: Reporter,
+) -> Checked:
     wanted: dict[int, list[int] | None] = dict.fromkeys(range(reader.unit_count))
     if files is not None:
-        segments = np.sort(reader.placement.segments_of(np.array(files, np.int64)))
+        segments = reader.placement.segments_of(np.array(files, np.int64))
+        segments = np.union1d(segments, np.array(staging.scripts.segments(), np.int64))
         units, firsts = np.unique(reader.segment_units[segments], return_index=True)
         shares = zip(units.tolist(), np.split(segments, firsts[1:]), strict=False)
         wanted = {unit: (own - reader.unit_edges[unit]).tolist() for unit, own in shares}
-    tasks = [_CheckTask(reader.unit(unit), own) for unit, own in wanted.items()]
+    tasks = [
+        _CheckTask(reader.unit(unit), own, staging.waiting.get(unit, NOTHING_WAITS))
+        for unit, own in wanted.items()
+    ]
     with reporter.progress("verifying", sum(task.unit.work for task in tasks)) as advance:
         outcomes = for_each_unit(_check_unit, tasks, runner, advance)
     checked = Checked([], {})
@@ -97,8 +137,12 @@ def check_segments(
 
 def _check_unit(task: _CheckTask, advance: Advance) -> dict[int, bytes]:
     decoder = UnitDecoder.read(task.unit)
-    deque(decoder.segments(task.segments, advance), 0)
+    deque(task.waiting.copy(decoder.segments(task.segments, advance)), 0)
     return decoder.segment_digests
+
+
+def _check_rebuilt(task: RebuildTask, advance: Advance) -> dict[int, ArchiveError | None]:
+    return task.each_file(lambda _file, chunks: deque(chunks, 0), advance)
 
 
 def _check_records(reader: Reader) -> None:

@@ -1,6 +1,7 @@
 """What a worker does to restore files: it writes segments, then finishes and indexes files."""
 
 import os
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 from pathlib import Path
@@ -15,6 +16,7 @@ from hpcfcm.machine import available_cpus
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.compressed import compressed_pieces
 from hpcfcm.restoring.decoder import UnitDecoder
+from hpcfcm.restoring.rebuilding import RebuildTask, Waiting
 from hpcfcm.restoring.recipes import Recipe
 from hpcfcm.restoring.targets import Target
 from hpcfcm.sources.compressing import ending, write_gzi
@@ -40,6 +42,7 @@ class WriteTask(NamedTuple):
     segments: list[int]
     files: dict[int, Placed]
     threads: int
+    waiting: Waiting
 
 
 class Stretch(NamedTuple):
@@ -75,8 +78,11 @@ def write_unit(task: WriteTask, advance: Advance) -> Written:
     owners, offsets = task.unit.segments["file"], task.unit.segments["offset"].tolist()
     wanted, threads = task.segments, min(task.threads, available_cpus())
     try:
-        parts = UnitDecoder.read(task.unit).segments(wanted, advance)
+        parts = task.waiting.copy(UnitDecoder.read(task.unit).segments(wanted, advance))
         for file, own in _by_file(task.unit, owners[wanted].tolist(), parts):
+            if file not in task.files:
+                deque(own, 0)
+                continue
             target, is_whole, recipe = placed = task.files[file]
             if is_whole:
                 _write(target, None, recipe.apply((data.data for _, data in own), threads))
@@ -115,6 +121,17 @@ def finish_file(task: FinishTask, advance: Advance) -> ArchiveError | None:
         return ArchiveError(str(error))
     target.publish()
     return None
+
+
+def write_rebuilt(
+    task: tuple[RebuildTask, dict[int, Placed]], advance: Advance
+) -> dict[int, ArchiveError | None]:
+    def write(file: int, chunks: Iterator[bytes]) -> None:
+        target, _, recipe = task[1][file]
+        _write(target, None, recipe.apply(chunks))
+        target.publish()
+
+    return task[0].each_file(write, advance)
 
 
 def _consumed(path: str, start: int, advance: Advance) -> Iterator[bytes]:

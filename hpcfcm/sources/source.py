@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from hpcfcm.alphabet import Alphabet
+from hpcfcm.annotation.formats import is_flat_file
 from hpcfcm.errors import InputError
 from hpcfcm.files import new_file
 from hpcfcm.sources import sniff
@@ -50,11 +51,12 @@ class Source(NamedTuple):
 
 @contextmanager
 def examined(
-    raw: BinaryIO, shown: str, found_as: str | None = None
+    raw: BinaryIO, shown: str, found_as: str | None = None, *, flat_files: bool = False
 ) -> Iterator[tuple[Form, Iterator[bytes]]]:
     """A file's form, and the bytes that an archive holds of it.
 
-    `found_as` is its name if it was found in a folder, where it need not be sequence.
+    `found_as` is its name if it was found in a folder, where it need not be sequence. With
+    `flat_files`, GenBank and EMBL pass even if they were named, as text that is unpacked.
     """
     compression = compression_of(raw.read(_MAGIC_BYTES))
     with decompressed(raw, shown) as stream:
@@ -65,7 +67,9 @@ def examined(
             if found_as is None or sniff.promises_fasta(found_as):
                 raise
             is_sequence = False
-        if is_sequence:
+        if flat_files and found_as is None and not encoding and is_flat_file(head):
+            yield Form(False, compression, is_nested=is_nested(stream)), chain([head], chunks)
+        elif is_sequence:
             sniff.check_format(head, shown)
             title, alphabet = sniff.title_bytes(head), sniff.guess_alphabet(head)
             form = Form(True, compression, encoding, title, alphabet, is_nested(stream))

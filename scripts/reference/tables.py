@@ -140,7 +140,7 @@ def _read_format_3(rest: Iterator[bytes], tables: Tables) -> None:
         for segment in unit.segments:
             segment.kind = kind
     forms = {index: form for index, form in enumerate(numbers(len(files))) if form}
-    sizes, counts = numbers(len(forms)), numbers(len(forms))
+    sizes, _records, _positions, counts = (numbers(len(forms)) for _ in range(4))
     steps, digests = iter(numbers(sum(counts))), io.BytesIO(next(rest))
     for (index, form), size, count in zip(forms.items(), sizes, counts, strict=True):
         sources = [index + step for step in take(steps, count)]

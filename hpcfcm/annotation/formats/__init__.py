@@ -8,7 +8,7 @@ from hpcfcm.annotation.formats.gfa import Gfa
 from hpcfcm.annotation.formats.gff import Gff
 from hpcfcm.annotation.formats.gtf import Gtf
 
-__all__ = ["FORMATS", "Format", "GeneFasta", "format_of"]
+__all__ = ["FORMATS", "Format", "GeneFasta", "format_of", "is_flat_file"]
 
 # The first ones make the best sources for the others.
 FORMATS: tuple[type[Format], ...] = (Gff, GenBank, Embl, Gtf, Gfa, GeneFasta, Format)
@@ -17,3 +17,7 @@ FORMATS: tuple[type[Format], ...] = (Gff, GenBank, Embl, Gtf, Gfa, GeneFasta, Fo
 def format_of(head: bytes) -> type[Format] | None:
     """By a file's first bytes; None if it is not text."""
     return next((kind for kind in FORMATS if kind.recognises(head)), None)
+
+
+def is_flat_file(head: bytes) -> bool:
+    return GenBank.recognises(head) or Embl.recognises(head)

@@ -1,4 +1,4 @@
-"""What a format provides. This class itself reads any text, such as .tsv, .tbl or JSON, by lines."""
+"""What a format provides. This class itself reads any text, such as .tsv or JSON, by lines."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -51,6 +51,10 @@ class Format:
     @staticmethod
     def recognises(head: bytes) -> bool:
         return b"\0" not in head and b"\n" in head
+
+    @staticmethod
+    def holds_protein(head: bytes) -> bool:
+        return False
 
     @classmethod
     def named_records(cls, head: bytes) -> list[Record]:

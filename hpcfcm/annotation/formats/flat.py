@@ -17,6 +17,7 @@ _HEADER_BYTES = 1 << 12  # hold a record's name and description
 _LOOK_BACK = 1 << 16
 _CONTINUED = (b" " * 6, b"FT" + b" " * 4)
 _FULL_LINE = re.compile(rb'\n(.{21}/translation="[A-Z]+)\n')
+_PROTEIN = re.compile(rb"(?i)\s*+.*\d aa\b")
 _USUAL_WIDTH = 79
 _UPPER = bytes(range(256)).upper()
 
@@ -34,6 +35,10 @@ class Flat(Format):
     @staticmethod
     def describe(header: bytes) -> Record:
         raise NotImplementedError
+
+    @staticmethod
+    def holds_protein(head: bytes) -> bool:
+        return bool(_PROTEIN.match(head))
 
     @staticmethod
     def page_end(text: bytes) -> int:

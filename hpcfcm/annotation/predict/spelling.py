@@ -46,12 +46,13 @@ class Spelled(NamedTuple):
     digest: bytes  # BLAKE3, of the file itself
     letter_sources: tuple[int, ...]
     table_source: int | None
+    has_sequence: bool  # it spells out records, whether or not a source has them
 
 
 def spell_genome(
     fasta: Text | None, samples: Sequence[Sequence[Text]], out: BinaryIO, room: Room
 ) -> Iterator[Spelled]:
-    """Each sample's first file is the source of its others. Those that gain nothing are left out."""
+    """Each sample's first file is the source of its others. What gains nothing is left out."""
     genome = Genome(room)
     if fasta:
         genome.add(fasta.file, fasta.chunks())
@@ -108,6 +109,7 @@ class _Speller:
             digest.digest(),
             earlier if self._uses_letters else (),
             source[0] if source and self._uses_table else None,
+            kind.has_sequence and self._has_letters,
         )
 
     @property

@@ -73,6 +73,8 @@ class GatheredRecords:
             is_whole, 0, records - placement.record_edges[files]
         )
         counted = is_whole | (records >= 0)
+        if not job.alphabet:  # a script is no part of what its file's records cost
+            counted &= placement.record_edges[files] == placement.record_edges[files + 1]
         for name in figures.keys() & {"bits", "new", "uncoded"}:
             np.add.at(getattr(self._accounts, name), places[counted], figures[name][counted])
         models = list(map(self._models.index, part.facts.models))

@@ -1,11 +1,12 @@
 """Deciding which bytes make each unit, for the codecs that code a genome alone, and for text."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from hpcfcm.archive.schema import MAX_UNITS
+from hpcfcm.archive.tables import Derived
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.spans import Span
 from hpcfcm.arrays import Array
@@ -17,6 +18,8 @@ MAX_UNIT_RECORDS = 1 << 18  # bounds the memory that a unit's table of records t
 _SMALL_FILE_RESIDUES = 100_000
 _MANY_SMALL_FILES = 100  # fewer keep units of their own, and so profiles that stand alone
 _LARGE_FAMILY_BYTES = 1 << 20
+# A unit of scripts ends with a group, so that a change to one group leaves the others alone.
+_LEAST_SCRIPT_BYTES, _SCRIPT_UNIT_BYTES = 1 << 22, 1 << 25
 
 
 class Cut(NamedTuple):
@@ -104,6 +107,25 @@ def _cut_file(cuts: Cuts, spans: Sequence[Span], options: Options) -> None:
         for share in range(1, shares):
             residue = span.residues_before + span.residues * share // shares
             cuts.append(Cut(span.file, residue, first + share, by_residue=True))
+
+
+def cut_scripts(cuts: Cuts, blocks: Array, derived: Mapping[int, Derived]) -> None:
+    """Relatives have nearly the same scripts, so these go in the order of their genomes."""
+    places = {cut.file: (cut.unit, turn) for turn, cut in reversed(list(enumerate(cuts)))}
+    for file, own in derived.items():
+        if place := places.get(next(iter(own.letter_sources), file)):
+            places[file] = place
+            places.setdefault(file if own.table_source is None else own.table_source, place)
+    for file, own in derived.items():
+        table = file if own.table_source is None else own.table_source
+        places.setdefault(file, places.get(table, (cuts.units, table)))
+    rows = sorted((places[row[0]], *row) for row in blocks[["file", "offset", "size"]].tolist())
+    filled, latest = _SCRIPT_UNIT_BYTES, 0
+    for (group, _), file, offset, size in rows:
+        if filled + size > _SCRIPT_UNIT_BYTES or (group != latest and filled > _LEAST_SCRIPT_BYTES):
+            unit, filled = cuts.new_units(), 0
+        cuts.append(Cut(file, offset, unit))
+        filled, latest = filled + size, group
 
 
 def cut_companions(cuts: Cuts, blocks: Array, names: Sequence[str]) -> None:

@@ -152,8 +152,8 @@ class Plan:
             "signatures": [(unit, data.hex()) for unit, data in self.signatures.items()],
             "parents": list(self.parents.items()),
             "derived": [
-                (file, form, size, digest.hex(), sources)
-                for file, (form, size, digest, sources) in self.derived.items()
+                (file, form, size, digest.hex(), *rest)
+                for file, (form, size, digest, *rest) in self.derived.items()
             ],
             **{name: base64.b64encode(getattr(self, name).tobytes()).decode() for name in _ARRAYS},
         }
@@ -187,8 +187,8 @@ def load_plan(workspace: Workspace) -> Plan:
     saved["signatures"] = {unit: bytes.fromhex(data) for unit, data in saved["signatures"]}
     saved["parents"] = dict(saved["parents"])
     saved["derived"] = {
-        file: Derived(form, size, bytes.fromhex(digest), tuple(sources))
-        for file, form, size, digest, sources in saved["derived"]
+        file: Derived(form, size, bytes.fromhex(digest), tuple(sources), *counts)
+        for file, form, size, digest, sources, *counts in saved["derived"]
     }
     saved["files"] = list(map(Input.from_json, saved["files"]))
     for name, row in _ARRAYS.items():

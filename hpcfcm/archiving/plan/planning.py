@@ -11,11 +11,12 @@ from hpcfcm.archive import schema
 from hpcfcm.archive.placement import Placement
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan.cutting import Cuts, cut_companions, cut_sequences
+from hpcfcm.archiving.plan.cutting import Cuts, cut_companions, cut_scripts, cut_sequences
 from hpcfcm.archiving.plan.grouping import Bounds, Earlier, Grouping, Source, group_samples
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.spans import Span, spans_of
 from hpcfcm.archiving.plan.splitting import split_into_segments
+from hpcfcm.archiving.scan.annotated import with_scripts
 from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.naming import kept_folders
 from hpcfcm.archiving.scan.stage import Scan, scan_inputs
@@ -38,18 +39,24 @@ class Relative(NamedTuple):
 def make_plan(
     given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
 ) -> Plan:
-    return plan_units(scan_inputs(given, workspace, options, runner, reporter), options, runner)
+    scan = scan_inputs(given, workspace, options, runner, reporter)
+    return plan_units(scan, workspace, options, runner, reporter)
 
 
 def plan_units(
     scan: Scan,
+    workspace: Workspace,
     options: Options,
     runner: Runner,
+    reporter: Reporter,
     relatives: Sequence[Relative] = (),
     earlier_records: int = 0,
 ) -> Plan:
+    records = earlier_records + Placement(scan.blocks.rows, len(scan.files)).record_edges[-1]
+    scan, derived = with_scripts(scan, workspace, options, runner, reporter)
     files, blocks, names = scan.files, scan.blocks.rows, [file.name for file in scan.files]
-    if earlier_records + Placement(blocks, len(files)).record_edges[-1] > schema.MAX_RECORDS:
+    records += blocks["headers"][np.isin(blocks["file"], list(derived))].sum()
+    if records > schema.MAX_RECORDS:
         raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
     spans, cuts, grouping = spans_of(scan.blocks), Cuts(len(relatives)), Grouping([], set(), [])
     rows = np.array(list(map(_file_row, files)), schema.FILE)
@@ -60,7 +67,11 @@ def plan_units(
         rows["accounting"][sorted(grouping.collections)] = schema.BY_SAMPLE
     else:
         cut_sequences(cuts, spans, options)
-    cut_companions(cuts, blocks[blocks["kind"] == schema.COMPANION], names)
+    rows["accounting"][[file for file, own in derived.items() if own.records]] = schema.AS_WHOLE
+    texts = blocks[blocks["kind"] == schema.COMPANION]
+    is_script = np.isin(texts["file"], list(derived))
+    cut_scripts(cuts, texts[is_script], derived)
+    cut_companions(cuts, texts[~is_script], names)
     folders = kept_folders(scan.folders, names)
     return Plan(
         options=options,
@@ -75,6 +86,7 @@ def plan_units(
         parents={unit.number: unit.parent.number for unit in grouping.units if unit.parent},
         kept=[relative.unit for relative in relatives],
         joins=grouping.joins,
+        derived=derived,
     )
 
 

@@ -217,7 +217,7 @@ def _is_read_seldom(data: bytes, options: Options) -> bool:
 def _examined(raw: BinaryIO, file: Input) -> Iterator[tuple[Form, Iterator[bytes]]]:
     if not file.is_fixed:
         found_as = file.name.rpartition("/")[2] if file.was_found else None
-        with examined(raw, file.shown, found_as) as (form, chunks):
+        with examined(raw, file.shown, found_as, flat_files=True) as (form, chunks):
             if form.is_sequence or form.compression or not file.unpack:
                 yield form, chunks
                 return
