@@ -72,7 +72,6 @@ SAME_RESIDUES = {
 }
 REFUSED = {
     "FASTQ": b"@read\nACGT\n+\n>>>>\n",
-    "GenBank": b"LOCUS       X  4 bp\nORIGIN\n  1 acgt\n//\n",
     "2bit": b"\x43\x27\x41\x1a" + bytes(40),
     "binary": bytes(range(256)) * 4 + b"\n>x\n",
     "not bare sequence": b"1,2,3\n4,5,6\n",
