@@ -28,9 +28,7 @@ class _Stored(NamedTuple):
     is_unpacked: bool
     encoding: str | None
     sizes: list[int]
-    digests: list[
-        bytes | None
-    ]  # None where damaged; a derived file counts as one segment
+    digests: list[bytes | None]  # None where damaged; a derived file counts as one segment
     format_version: int
 
 

@@ -119,9 +119,12 @@ def cut_scripts(cuts: Cuts, blocks: Array, derived: Mapping[int, Derived]) -> No
     for file, own in derived.items():
         table = file if own.table_source is None else own.table_source
         places.setdefault(file, places.get(table, (cuts.units, table)))
-    rows = sorted((places[row[0]], *row) for row in blocks[["file", "offset", "size"]].tolist())
+    rows = sorted(
+        blocks[["file", "offset", "size"]].tolist(), key=lambda row: (places[row[0]], row)
+    )
     filled, latest = _SCRIPT_UNIT_BYTES, 0
-    for (group, _), file, offset, size in rows:
+    for file, offset, size in rows:
+        group = places[file][0]
         if filled + size > _SCRIPT_UNIT_BYTES or (group != latest and filled > _LEAST_SCRIPT_BYTES):
             unit, filled = cuts.new_units(), 0
         cuts.append(Cut(file, offset, unit))
