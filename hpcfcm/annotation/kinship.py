@@ -8,7 +8,7 @@ import re
 import zlib
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +21,12 @@ from hpcfcm.arrays import Array
 
 HEAD_BYTES = 1 << 18
 _WORD_BYTES = 1 << 15  # of a file's start, in which identifiers are sampled
-_IDENTIFIER = re.compile(rb"[A-Za-z][A-Za-z0-9_]{2,}[0-9]{2}")
+_IDENTIFIER = re.compile(rb"\b[A-Za-z]\w{2,}[0-9]{2}")
 _ONE_WORD_IN = 2
-_MOST_HEADERS, _MOST_NAMES, _MOST_HOLDERS = 8192, 1024, 16
+_MOST_NAMES, _MOST_HOLDERS = 1024, 16
 _SAME_FEATURES, _SAME_FILE = 0.25, 0.9  # shares of two tables' identifiers
 _SMALLEST_TEXT = 1 << 10
+_SHARED_NAME = 10  # characters at the start of two files' names that are no accident
 
 
 class Survey(NamedTuple):
@@ -57,7 +58,7 @@ def survey_fasta(chunks: Iterable[bytes]) -> Survey:
     records: list[Record] = []
     for header, letters in fasta_parts(chunks):
         if header is not None:
-            if len(records) == _MOST_HEADERS:
+            if len(records) == _MOST_NAMES:
                 break
             records.append(record_of(header))
         elif records:
@@ -109,11 +110,11 @@ class _Paths:
 
     def __init__(self, files: Iterable[int], paths: Sequence[str]) -> None:
         self._paths, files = paths, list(files)
-        self._orders = [sorted((key(paths[f]), f) for f in files) for key in (str, _base_name)]
+        self._orders = [sorted((key(paths[f]), f) for f in files) for key in _ORDERS]
 
     def nearest(self, file: int) -> int | None:
         near = []
-        for order, key in zip(self._orders, (str, _base_name), strict=True):
+        for order, key in zip(self._orders, _ORDERS, strict=True):
             at = bisect_left(order, (key(self._paths[file]), 0))
             near += [other for _, other in order[max(at - 1, 0) : at + 1]]
         return _likest(near, file, self._paths)
@@ -130,6 +131,9 @@ def _likest(files: Iterable[int], file: int, paths: Sequence[str]) -> int | None
 
 def _base_name(path: str) -> str:
     return path.rpartition("/")[2]
+
+
+_ORDERS: tuple[Callable[[str], str], ...] = (str, _base_name)
 
 
 def _folder(path: str) -> str:
@@ -212,7 +216,12 @@ class _Holders:
             return None
         if most := max(shared.values(), default=0):
             return _likest((table for table in shared if 2 * shared[table] >= most), file, paths)
-        beside = (table for table in shared if _folder(paths[table]) == _folder(paths[file]))
+        folder, start = _folder(paths[file]), _base_name(paths[file])[:_SHARED_NAME]
+        beside = (
+            table
+            for table in shared
+            if _folder(paths[table]) == folder or _base_name(paths[table]).startswith(start)
+        )
         return _likest(beside, file, paths)
 
     def _candidates(self, file: int) -> dict[int, int]:

@@ -34,10 +34,11 @@ class Archive:
         return list(self._view.catalogue.labels)
 
     def __getitem__(self, name: str) -> Record:
-        return Record(self._view, self._view.catalogue.whole(self._view.catalogue.find(name)))
+        catalogue = self._view.catalogue_with(name)
+        return Record(self._view, catalogue.whole(catalogue.find(name)))
 
     def __contains__(self, name: object) -> bool:
-        return name in self._view.catalogue
+        return name in self._view.catalogue_with(name)
 
     def __iter__(self) -> Iterator[Record]:
         catalogue = self._view.catalogue
@@ -105,12 +106,16 @@ class Archive:
         compress: Literal["bgzip", "zstd"] | None = None,
         fai: bool = False,
         pansn: bool = False,
+        fasta: bool = False,
     ) -> list[Path]:
-        """Restore `files` byte for byte, or with `pansn` headers, and return their paths."""
+        """Restore `files` byte for byte, and return their paths.
+
+        `pansn` rewrites their headers. `fasta` writes only sequence, and all of it as FASTA.
+        """
         from hpcfcm.restoring.extract import ExtractOptions, extract_to_folder
 
         reader = self._view.contents.reader
-        options = ExtractOptions(force, fai, compress, pansn=pansn, makes_links=True)
+        options = ExtractOptions(force, fai, compress, pansn=pansn, makes_links=True, fasta=fasta)
         names = extract_to_folder(
             reader, self._view.chosen, Path(folder), options, LocalRunner(jobs), REPORTER
         )

@@ -11,6 +11,8 @@ from hpcfcm.fasta.regions import Catalogue
 from hpcfcm.restoring.choosing import choose
 from hpcfcm.restoring.contents import Contents
 from hpcfcm.restoring.endings import forget_endings
+from hpcfcm.restoring.finding import plain_catalogue
+from hpcfcm.restoring.predicted import AllRecords
 
 
 class View:
@@ -23,7 +25,7 @@ class View:
             self.reader.close()
             raise
         self.chosen = self.narrowed or self.reader.selector.everything()
-        self._contents: Contents | None = Contents(self.reader)
+        self._contents: Contents | None = Contents(self.reader, records=AllRecords(self.reader))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process opens the file for itself."""
@@ -38,6 +40,13 @@ class View:
     @cached_property
     def catalogue(self) -> Catalogue:
         return self.contents.records.catalogue_of(self.narrowed)
+
+    def catalogue_with(self, name: object) -> Catalogue:
+        return self._plain if self._plain and name in self._plain else self.catalogue
+
+    @cached_property
+    def _plain(self) -> Catalogue | None:
+        return None if self.narrowed else plain_catalogue(self.contents.records)
 
     def close(self) -> None:
         self._contents = None

@@ -6,7 +6,6 @@ the claim. Claims are settled from the strongest down, and no stored file answer
 """
 
 import re
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -24,7 +23,7 @@ from hpcfcm.archiving.scan.stored_names import StoredNames
 from hpcfcm.errors import ArchiveError, HpcfcmError
 from hpcfcm.names import some_of, without_compression_suffix
 from hpcfcm.restoring.unit_work import raise_last
-from hpcfcm.restoring.verify import check_archive
+from hpcfcm.restoring.verify import check_archive, scratch_folder
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.sources.compression import compression_of
 from hpcfcm.sources.decoders import MAGIC_BYTES
@@ -76,7 +75,7 @@ def _compare_with_inputs(
     reporter: Reporter,
 ) -> Compared:
     stored = StoredNames(reader.tables, reader.store.format_version)
-    with _scratch(reader.path, runner) as spool:
+    with scratch_folder(reader.path, runner) as spool:
         listing = list_inputs(given, reader.path, Path(spool), options, reporter.progress, stored)
         inputs = listing.inputs
         claims = [
@@ -99,15 +98,6 @@ def _compare_with_inputs(
             refusals += warn_unless_strict([doubt], reporter, strict=options.strict)
     left_out = sum(own.files for own in listing.left_out)
     return Compared(len(inputs), unpacked, left_out, [*listing.refusals, *refusals, *problems])
-
-
-def _scratch(archive: Path, runner: Runner) -> tempfile.TemporaryDirectory[str]:
-    """For what is piped or unpacked. Other hosts see the archive's folder, but not our own."""
-    try:
-        beside = archive.absolute().parent if runner.spans_hosts else None
-        return tempfile.TemporaryDirectory(prefix=".hpcfcm-", dir=beside)
-    except OSError:
-        return tempfile.TemporaryDirectory(prefix=".hpcfcm-")
 
 
 def _claims(number: int, given: Input, options: InputOptions, stored: StoredNames) -> list[_Claim]:

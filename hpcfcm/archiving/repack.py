@@ -64,7 +64,7 @@ def repack_archives(
     with claimed(workspace), reading_stored_inputs():
         workspace.plan.unlink(missing_ok=True)
         scan = scan_stored(inputs, places, workspace, options, runner, reporter)
-        plan = plan_units(scan._replace(folders=folders), options, runner)
+        plan = plan_units(scan._replace(folders=folders), workspace, options, runner, reporter)
         return carry_out(plan, workspace, runner, reporter, began, force=force)
 
 

@@ -90,4 +90,5 @@ class Format:
 
 def record_of(header: bytes) -> Record:
     """For a FASTA header, without the `>`."""
-    return Record(*re.split(rb"\s+", header.strip(), maxsplit=1))
+    name, description, *_ = *header.strip().split(None, 1), b"", b""
+    return Record(name, description)

@@ -95,6 +95,7 @@ class _Speller:
             out.write(stored := self._spell_page(number, page, guide, table))
             if kind is GeneFasta:
                 gains = self._uses_letters and self._missed <= _MOST_MISSED * size
+                gains = gains and GeneFasta.is_plain(with_lf(page), not number)
             else:
                 gains = bool(number or table or self._has_letters) or _is_smaller(stored, page)
             if not gains:

@@ -13,9 +13,8 @@ import numpy as np
 
 from hpcfcm.alphabet import DNA, PROTEIN
 from hpcfcm.annotation import kinship
-from hpcfcm.annotation.formats import Format, GeneFasta
+from hpcfcm.annotation.formats import Format
 from hpcfcm.annotation.kinship import Family, Survey
-from hpcfcm.annotation.rebuild.tables import fasta_parts
 from hpcfcm.annotation.spool import Room
 from hpcfcm.archive.tables import Derived
 from hpcfcm.archiving.options import Options
@@ -64,7 +63,8 @@ def with_scripts(
     with reporter.progress("predicting", sum(task.size for task in tasks)) as advance:
         work = Work(partial(_spell, options), tasks, [task.size for task in tasks])
         spelled = {n: pair for own in runner.run(work, advance) for n, pair in own.items()}
-    numbers = _without_odd_fasta(spelled, scan.blocks)
+    numbers = sorted(spelled)
+    derived = _counted({number: spelled[number][1] for number in numbers}, scan.blocks)
     changed = {number: spelled[number][0] for number in numbers}
     others = np.setdiff1d(np.arange(len(files)), numbers)
     blocks = scan.blocks.of_files(others.tolist())
@@ -73,7 +73,7 @@ def with_scripts(
         files=[changed.get(number, file) for number, file in enumerate(files)],
         blocks=Blocks.join([blocks, _blocks(changed, spool, options, runner, reporter)]),
     )
-    return scan, {number: spelled[number][1] for number in numbers}
+    return scan, derived
 
 
 def _surveys(
@@ -156,9 +156,7 @@ def _spell(options: Options, task: _Task, advance: Advance) -> dict[int, tuple[I
                     file.size, own.digest, own.letter_sources, own.table_source, own.has_sequence
                 )
                 form, path = file.form, str(task.out)
-                if kind is GeneFasta:
-                    derived = _counted(derived, _chunks(file, advance))
-                elif own.fasta_bytes:
+                if own.fasta_bytes:
                     is_protein = kind.holds_protein(next(_chunks(file, advance, sniff.HEAD_BYTES)))
                     alphabet = options.alphabet_for(PROTEIN if is_protein else DNA, file.shown)
                     form = form._replace(is_sequence=True, alphabet=alphabet)
@@ -171,24 +169,16 @@ def _spell(options: Options, task: _Task, advance: Advance) -> dict[int, tuple[I
     return results
 
 
-def _counted(derived: Derived, fasta: Iterator[bytes]) -> Derived:
-    records = positions = 0
-    for header, letters in fasta_parts(fasta):
-        records += header is not None
-        positions += len(letters) if records else 0
-    return derived._replace(records=records, positions=positions)
-
-
-def _without_odd_fasta(spelled: dict[int, tuple[Input, Derived]], blocks: Blocks) -> list[int]:
-    """Predicted records are read by plainer rules than the scan's, so the two must agree."""
+def _counted(derived: dict[int, Derived], blocks: Blocks) -> dict[int, Derived]:
+    """With the records and positions that the first scan found in FASTA."""
     headers, positions = (
-        np.bincount(blocks.rows["file"], blocks.rows[column]) for column in ("headers", "positions")
+        np.bincount(blocks.rows["file"], blocks.rows[column]).astype(int).tolist()
+        for column in ("headers", "positions")
     )
-    return [
-        number
-        for number, (_, own) in sorted(spelled.items())
-        if (own.records, own.positions) == (headers[number], positions[number])
-    ]
+    return {
+        number: own._replace(records=headers[number], positions=positions[number])
+        for number, own in derived.items()
+    }
 
 
 def _blocks(
