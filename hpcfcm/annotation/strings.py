@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcfcm.arrays import Bytes
 from hpcfcm.jit import i64, u64
+from hpcfcm.jit.byte_strings import bytes_differ, bytes_until, move_bytes
 from hpcfcm.jit.routines import inline_routine, routine
 
 TAB, LF, SPACE, COMMA, ZERO = b"\t\n ,0"
@@ -27,36 +28,30 @@ def in_word(byte: int) -> bool:
     return is_digit(byte) | is_letter(byte)
 
 
-@routine
+@inline_routine
 def copy(source: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
-    for i in range(stop - start):
-        out[u64(at + i)] = source[u64(start + i)]
+    move_bytes(out, at, source, start, max(stop - start, 0))
     return at + stop - start
 
 
-@routine
+@inline_routine
 def same(first: Bytes, start: int, second: Bytes, other: int, size: int) -> bool:
-    differences = 0
-    for i in range(size):
-        differences |= first[u64(start + i)] ^ second[u64(other + i)]
-    return differences == 0
+    return not bytes_differ(first, start, second, other, max(size, 0))
 
 
 def word(text: str) -> Bytes:
     return np.frombuffer(text.encode(), np.uint8)
 
 
-@routine
+@inline_routine
 def is_word(text: Bytes, start: int, stop: int, constant: Bytes) -> bool:
     return stop - start == len(constant) and same(text, start, constant, 0, len(constant))
 
 
-@routine
+@inline_routine
 def find(text: Bytes, byte: int, start: int, stop: int) -> int:
-    """`stop` if it is not there."""
-    while start < stop and text[u64(start)] != byte:
-        start += 1
-    return start
+    """`stop` if it is not there, unless `start` is beyond that."""
+    return start + bytes_until(text, start, byte, max(stop - start, 0))
 
 
 @routine

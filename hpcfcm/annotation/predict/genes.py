@@ -20,7 +20,7 @@ from hpcfcm.annotation.rebuild.script import (
 from hpcfcm.annotation.rebuild.tables import COORDINATE, Table
 from hpcfcm.annotation.strings import CASE_BIT, same
 from hpcfcm.arrays import Array, Bytes, edges_of
-from hpcfcm.jit import kernel, u64
+from hpcfcm.jit import i64, kernel, u64
 from hpcfcm.jit.routines import routine
 
 _STANDARD = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG"
@@ -129,7 +129,7 @@ def _key_of(text: Bytes, start: int, is_protein: int) -> int:
     for at in range(start + 1, start + MIN_GENE_LETTERS):
         letter = _ALIKE[text[u64(at)]] if is_protein else UPPER[text[u64(at)]]
         key = (key + u64(letter)) * u64(0x9E3779B97F4A7C15)
-    return np.int64(key >> u64(64 - _KEY_BITS))
+    return i64(key >> u64(64 - _KEY_BITS))
 
 
 @routine
@@ -172,7 +172,7 @@ def find_gene(
                 letters = (row.bases - row.phase) // 3 if is_protein else row.bases
                 if 0 <= letters - (stop - start) <= is_protein:
                     spans = _visit_parts(bench.memory, source, index.parts, row.part, row.parts)
-                    like = Gene(spans, np.int64(row.flags), 0, np.int64(row.phase), 0)
+                    like = Gene(spans, i64(row.flags), 0, i64(row.phase), 0)
                     gene = fitting_gene(text, start, stop, bench.memory, bench, like)
                     if gene.spans:
                         return gene, at

@@ -64,12 +64,17 @@ def slot_holding(recall: Recall, own: int, text: Bytes, start: int, stop: int) -
     return -1
 
 
-@routine
+@inline_routine
 def longest_at(recall: Recall, text: Bytes, start: int, limit: int) -> int:
     """The source's slot with the longest value that stands here as whole words; -1 if none."""
+    if text[u64(start)] <= SPACE or (start and in_word(text[u64(start - 1)])):
+        return -1
+    return _longest_at(recall, text, start, limit)
+
+
+@routine
+def _longest_at(recall: Recall, text: Bytes, start: int, limit: int) -> int:
     memory, best, longest = recall.memory, -1, _SHORTEST_COPY - 1
-    if text[start] <= SPACE or (start and in_word(text[start - 1])):
-        return best
     for index in range(1, recall.filled[0] + 1):
         slot = recall.filled[u64(index)]
         size = memory.sizes[u64(slot)]
