@@ -10,7 +10,7 @@ from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue
 from hpcfcm.restoring.choosing import choose
 from hpcfcm.restoring.contents import Contents
-from hpcfcm.restoring.endings import forget_endings
+from hpcfcm.restoring.endings import make_room
 from hpcfcm.restoring.finding import plain_catalogue
 from hpcfcm.restoring.predicted import AllRecords
 
@@ -50,5 +50,5 @@ class View:
 
     def close(self) -> None:
         self._contents = None
-        forget_endings()
+        make_room(None)
         self.reader.close()

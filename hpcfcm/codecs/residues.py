@@ -23,7 +23,7 @@ class ResidueUnit:
         self.model_names = codec.model_names if codec else ()
         self.memory = codec.working_bytes(length) + BYTES_PER_RESIDUE * length if codec else 0
 
-    def encoder(self, parent: Any, *, replaying: bool) -> "_Encoder":
+    def encoder(self, parent: Any, *, heirs: int, replaying: bool) -> "_Encoder":
         return _Encoder(self._codec, self._alphabet, self._length)
 
     def decoder(self, stream: bytes, outline: Outline, parent: Callable[[], Any]) -> "_Decoder":

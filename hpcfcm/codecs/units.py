@@ -112,8 +112,11 @@ class UnitCodec(Protocol):
     model_names: tuple[str, ...]
     memory: int  # the most that coding takes, a parent's ending included
 
-    def encoder(self, parent: Any, *, replaying: bool) -> Encoder:
-        """If `replaying`, the ending is what matters, and the stream may be a quick one."""
+    def encoder(self, parent: Any, *, heirs: int, replaying: bool) -> Encoder:
+        """`heirs` are the positions of the units that will descend from this one.
+
+        If `replaying`, the ending is what matters, and the stream may be a quick one.
+        """
 
     def decoder(self, stream: bytes, outline: Outline, parent: Callable[[], Any]) -> Decoder:
         """`parent` gives the ending of the unit's parent, or None."""

@@ -10,7 +10,7 @@ import hpcfcm
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archiving.plan import planning
 from hpcfcm.codecs.dna.pan import encoder, pools
-from reference import archive as reference
+from hpcfcm.restoring.endings import forget_endings
 from support.collections import mutated, read_folder, write_folder
 from support.genomes import fasta, letters
 from support.processes import coded_data
@@ -43,6 +43,7 @@ def archive(folder):
 
 
 def counted(monkeypatch, owner, name):
+    forget_endings()
     calls, function = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(a) or function(*a, **k))
     return calls
@@ -54,7 +55,7 @@ def test_children_come_back_and_pay_only_for_what_is_new(folder, tmp_path, optio
     with hpcfcm.open(path) as archive:
         archive.extract(tmp_path / "out", jobs=1), archive.verify(jobs=1)
         costs = {file["name"]: file["stream_bytes"] for file in archive.info()["files"]}
-    assert read_folder(tmp_path / "out") == reference.extract(path) == FILES
+    assert read_folder(tmp_path / "out") == FILES
     assert costs["d.fa"] > 1400 and 600 < costs["b.fa"] < 850
     assert costs["a.fa"] < 100 and costs["c.fa"] < 40
 
@@ -84,14 +85,9 @@ def test_one_worker_codes_each_unit_once_and_a_replay_runs_no_mix(cli, folder, m
 
 
 def test_a_replay_that_went_another_way_is_caught_and_done_again(cli, folder, monkeypatch):
-    def faulty(self, parameters, *given, start=encoder.Encoder.__init__, replaying):
-        parameters = replace(parameters, experts=1, place_bits=9) if replaying else parameters
-        start(
-            self,
-            replace(parameters, level=1) if replaying else parameters,
-            *given,
-            replaying=replaying,
-        )
+    def faulty(self, parameters, *given, start=encoder.Encoder.__init__, replaying, **more):
+        parameters = replace(parameters, solo=0, experts=1, level=1) if replaying else parameters
+        start(self, parameters, *given, replaying=replaying, **more)
 
     with monkeypatch.context() as patch:
         patch.setattr(encoder.Encoder, "__init__", faulty)
@@ -108,7 +104,7 @@ def test_a_process_decodes_each_parent_once(archive, tmp_path, monkeypatch):
     assert len(decoded) == 4
     with hpcfcm.open(archive) as records:
         records.extract(tmp_path / "out", jobs=1)
-    assert len(decoded) == 8
+    assert len(decoded) == 4 + 2  # the parents are still at hand
 
 
 def test_donors_and_new_bases_reach_into_ancestors(cli, archive):

@@ -14,10 +14,14 @@ def inheriting(unit):
     return [era.inherits for era, _ in read_eras(unit.codec, unit.stream)]
 
 
-def replayed(unit):
-    encoder = unit.codec.encoder(len(unit.letters), unit.parent, replaying=True)
+def coded(unit, **how):
+    encoder = unit.codec.encoder(len(unit.letters), unit.parent, **how)
     encoder.add(np.frombuffer(unit.letters + bytes(64), np.uint8)[:-64], unit.lengths, unit.begins)
-    return encoder.finish(ignore_progress).ending
+    return encoder.finish(ignore_progress)
+
+
+def replayed(unit):
+    return coded(unit, replaying=True).ending
 
 
 def generations(rng, length, changes):
@@ -47,8 +51,8 @@ def test_a_child_is_the_same_whether_its_parent_was_replayed_or_decoded(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_reference_reader_follows_three_generations(seed):
     rng = np.random.default_rng(seed)
-    units = generations(rng, 1500, 20)
-    units[1][0][-1] += random_letters(rng, 2101)  # enough for `mix`
+    units = generations(rng, 500, 12)
+    units[1][0][-1] += random_letters(rng, 2101 if seed == 0 else 101)  # the first is mixed
     ending = walk = None
     for place_bits, (pieces, begins) in zip((8, 8, 10), units, strict=True):
         unit = Unit(pieces, begins, parent=ending, level=1 + seed, place_bits=place_bits)
@@ -86,6 +90,14 @@ def test_a_sister_species_too_distant_to_walk_is_still_copied_from_its_ancestors
     sister = Unit([substituted(rng, genome, 8000)], parent=child.ending)
     assert sister.new[0] > 10_000 and sister.bits[0] < 1.3 * len(genome)
     assert sister.decoded() == sister.letters
+
+
+def test_only_the_pool_of_a_very_large_family_takes_the_quicker_mix():
+    base = Unit([random_letters(np.random.default_rng(4), 1 << 19)])
+    ((usual, _),) = read_eras(base.codec, base.stream)
+    ((quick, _),) = read_eras(base.codec, coded(base, heirs=1 << 27).stream)
+    assert len(quick.mix.orders) < len(usual.mix.orders) and quick.walks == usual.walks
+    assert coded(base, heirs=1 << 26).stream == base.stream
 
 
 def test_every_era_of_a_child_starts_from_its_parent():

@@ -82,7 +82,7 @@ def _code(
     if job.alphabet is None:
         encoder = CompanionEncoder(unit.segments, options)
     else:
-        encoder = SequenceEncoder(unit, options, start.ending, replaying=replaying)
+        encoder = SequenceEncoder(unit, options, start.ending, heirs=job.heirs, replaying=replaying)
     buffer = np.empty(unit.largest_frame, np.uint8)
     with ExtentReader() as reader:
         for first, last in pairwise(job.frame_edges.tolist()):

@@ -67,12 +67,13 @@ class SequenceEncoder:
         options: Options,
         parent: Ending | None = None,
         *,
+        heirs: int = 0,
         replaying: bool = False,
     ) -> None:
         assert unit.alphabet
         self._segments, self._alphabet = unit.segments, unit.alphabet
         codec = registry.configure_unit(options.codec, unit.alphabet, unit.size)
-        self._encoder = codec.encoder(parent, replaying=replaying)
+        self._encoder = codec.encoder(parent, heirs=heirs, replaying=replaying)
         self._layout = LayoutWriter(thorough=options.thorough and not replaying)
         room = unit.largest_frame
         self._splitter, self._letters = Splitter(room), np.empty(room + LANES, np.uint8)

@@ -94,11 +94,16 @@ class Pan(Parameters):
         return replace(self, place_bits=place_bits)
 
     def encoder(
-        self, length: int, parent: "Ending | None" = None, *, replaying: bool = False
+        self,
+        length: int,
+        parent: "Ending | None" = None,
+        *,
+        heirs: int = 0,
+        replaying: bool = False,
     ) -> "Encoder":
         from hpcfcm.codecs.dna.pan.encoder import Encoder
 
-        return Encoder(self, length, parent, replaying=replaying)
+        return Encoder(self, length, parent, heirs=heirs, replaying=replaying)
 
     def decoder(
         self,

@@ -37,9 +37,11 @@ class Encoded(NamedTuple):
 class _WalkEncoder:
     """An era of walks."""
 
-    def __init__(self, parameters: Parameters, letters: int, start: Ending, mixes: bool) -> None:
+    def __init__(
+        self, parameters: Parameters, letters: int, start: Ending, heirs: int, mixes: bool
+    ) -> None:
         self._parameters, self._start, self._mixes, parent = parameters, start, mixes, start.tables
-        self.inherited = parent.bases if parent else 0
+        self._heirs, self.inherited = heirs, parent.bases if parent else 0
         bases = min(letters + MAX_GROWTH, parameters.pool_limit - self.inherited)
         self.tables = tables = Tables(parameters, letters, bases, letters >= _BUSY_LETTERS, parent)
         tables.allocate("window", WINDOW_WORDS, np.int64)
@@ -48,7 +50,7 @@ class _WalkEncoder:
             ((self.inherited + bases) // BASES_PER_BUCKET).bit_length(), MIN_INDEX_BITS
         )
         index = tables.allocate("index", BUCKET_ENTRIES << index_bits, np.uint32)
-        is_few = letters <= _MANY_SAMPLES_LETTERS and not parent
+        is_few = letters + heirs <= _MANY_SAMPLES_LETTERS and not parent
         worths = _PACKED_WORTHS if parameters.level == PACKED_LEVEL and is_few else _MIXED_WORTHS
         tables.set(index_bits=MIN_INDEX_BITS, **worths)
         if parent:
@@ -87,8 +89,10 @@ class _WalkEncoder:
             walks=range_coder.finish(self.coder),
         )
         memory = self._parameters.memory - (parent.held_bytes if parent else 0)
-        level = self._parameters.level
-        mix = pools.choose_mix(level, era, inherited, memory) if self._mixes else None
+        level = pools.pool_level(self._parameters.level, era.bases, self._heirs)
+        mix = None
+        if self._mixes and pools.is_worth_mixing(self._parameters.level, era):
+            mix = pools.choose_mix(level, era, inherited, memory)
         keep = keep and (not mix or pools.bytes_to_mix(mix, era) + tables.held_bytes <= memory)
         ending = self._start.followed_by(tables, parts, pieces, piece_count) if keep else None
         del self.tables, self.coder, self.parts, tables  # to make room for the pool's coder
@@ -110,9 +114,16 @@ def _is_worth_inheriting(parameters: Parameters, parent: Tables) -> bool:
 
 class Encoder:
     def __init__(
-        self, parameters: Parameters, length: int, parent: Ending | None, *, replaying: bool
+        self,
+        parameters: Parameters,
+        length: int,
+        parent: Ending | None,
+        *,
+        heirs: int,
+        replaying: bool,
     ) -> None:
         """If `replaying`, only the ending is wanted, so the pools stay packed."""
+        self._heirs = heirs  # the letters of the units that will descend from this one
         self._parameters, self._letters_left, self._replaying = parameters, length, replaying
         self._parent = parent or NO_PARENT
         if self._parent.tables and not _is_worth_inheriting(parameters, self._parent.tables):
@@ -170,7 +181,11 @@ class Encoder:
 
     def _open_era(self, as_rows: bool) -> _WalkEncoder | RowEncoder:
         given = self._parameters, self._letters_left, self._parent
-        return RowEncoder(*given) if as_rows else _WalkEncoder(*given, not self._replaying)
+        return (
+            RowEncoder(*given)
+            if as_rows
+            else _WalkEncoder(*given, self._heirs, not self._replaying)
+        )
 
     def _close_era(self, progress: Progress, *, keep: bool) -> Ending | None:
         era, self._era = self._era, None

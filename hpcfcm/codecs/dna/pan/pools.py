@@ -15,6 +15,7 @@ from hpcfcm.codecs.dna.pan.tables import Tables
 _ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
 _MAX_QUICK_BASES = 1 << 23
 _MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
+_SLOW_BASES, _HEIRS_PER_BASE = 1 << 19, 256
 _MIX_BLOCK = 4096
 _BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
@@ -27,7 +28,7 @@ def _known_bases(parent: Tables | None) -> Bytes:
     return parent.arrays["pool"].view(np.uint8)[parent.state["middle"] // 4 :][: parent.bases // 4]
 
 
-def _is_worth_mixing(level: int, era: Era) -> bool:
+def is_worth_mixing(level: int, era: Era) -> bool:
     if era.bases < _MIN_MIXED_BASES:
         return False
     if level != PACKED_LEVEL:
@@ -37,10 +38,14 @@ def _is_worth_mixing(level: int, era: Era) -> bool:
     return era.bases <= _MAX_QUICK_BASES and 4 * size > era.letters
 
 
-def choose_mix(level: int, era: Era, inherited: int, memory: int) -> Mix | None:
-    """The coder of an era's pool, or None if it is better left packed."""
-    if not _is_worth_mixing(level, era):
-        return None
+def pool_level(level: int, bases: int, heirs: int) -> int:
+    """Whoever reads any sample of a large family waits for its base's pool. `mix` level 1 takes
+    half the time of level 2, for 2% more of what is then a small part of the archive."""
+    is_much_read = bases >= _SLOW_BASES and heirs >= _HEIRS_PER_BASE * bases
+    return 1 if level == 2 and is_much_read else level
+
+
+def choose_mix(level: int, era: Era, inherited: int, memory: int) -> Mix:
     memory -= STATE_BYTES + era.bases * _BYTES_BESIDE_MIX
     mix = Mix.configure(CodecOptions(memory=memory, level=level), era.bases, inherited)
     return replace(mix, block=_MIX_BLOCK)

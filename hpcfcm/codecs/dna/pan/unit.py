@@ -12,6 +12,7 @@ from hpcfcm.codecs.dna.pan.eras import read_eras
 from hpcfcm.codecs.units import Finished, Frame, Outline, Size, TrackName
 
 if TYPE_CHECKING:
+    from hpcfcm.codecs.dna.pan.encoder import Encoder
     from hpcfcm.codecs.dna.pan.tables import Ending
 
 _ONLY_FOR_WALKING = ("weights", "slots", "guides", "heat", "chains", "visits")
@@ -22,8 +23,11 @@ class PanUnit:
         self._codec, self._letters = codec, size.positions
         self.model_names, self.memory = codec.model_names, codec.working_bytes(size.positions)
 
-    def encoder(self, parent: "Ending | None", *, replaying: bool) -> "_FrameEncoder":
-        return _FrameEncoder(self._codec.following(parent), self._letters, parent, replaying)
+    def encoder(self, parent: "Ending | None", *, heirs: int, replaying: bool) -> "_FrameEncoder":
+        codec = self._codec.following(parent)
+        return _FrameEncoder(
+            codec, codec.encoder(self._letters, parent, heirs=heirs, replaying=replaying)
+        )
 
     def decoder(
         self, stream: bytes, outline: Outline, parent: Callable[[], "Ending | None"]
@@ -32,8 +36,8 @@ class PanUnit:
 
 
 class _FrameEncoder:
-    def __init__(self, codec: Pan, letters: int, parent: "Ending | None", replaying: bool) -> None:
-        self._codec, self._encoder = codec, codec.encoder(letters, parent, replaying=replaying)
+    def __init__(self, codec: Pan, encoder: "Encoder") -> None:
+        self._codec, self._encoder = codec, encoder
 
     def add(self, frame: Frame, progress: Progress) -> None:
         self._encoder.add(frame.letters, frame.lengths, frame.begins)
