@@ -45,6 +45,7 @@ class _Trimming(NamedTuple):
 # falls short, it is cut and scored as BLAST's two tasks would, so that what they find is found.
 _BLASTN, _MEGABLAST = _Scores(2, -3, -5, -2), _Scores(2, -4, 0, -5)
 _TRIMMINGS = (_Trimming(1 << 40, 10), _Trimming(110, 0), _Trimming(30, 0))
+_TIE_BREAK = 1 / 1024  # of two paths that score alike, the one with gaps has more matches
 _NEAR = 0.97  # of both thresholds; further off, other scores will not help
 
 
@@ -54,11 +55,21 @@ class Alignment(NamedTuple):
     skipped: int  # letters of the pattern before it
     aligned: int
     matches: int
-    columns: int
-    cigar: str
+    columns: bytes
 
     def meets(self, thresholds: Thresholds, length: int) -> bool:
-        return thresholds.are_met(self.matches, self.columns, self.aligned, length)
+        return thresholds.are_met(self.matches, len(self.columns), self.aligned, length)
+
+    def mirrored(self, target: int, pattern: int) -> "Alignment":
+        """The same between the reverse complements of a target and a pattern of these lengths."""
+        start, size, skipped, aligned, matches, columns = self
+        places = target - start - size, size, pattern - skipped - aligned, aligned
+        return Alignment(*places, matches, columns[::-1])
+
+
+@lru_cache(_REMEMBERED)
+def cigar(columns: bytes) -> str:
+    return "".join([f"{len(run)}{chr(run[0])}" for run in _RUNS.findall(columns)])
 
 
 def align(
@@ -68,6 +79,8 @@ def align(
     near = Thresholds(thresholds.identity * _NEAR, thresholds.coverage * _NEAR)
     for scores in (_BLASTN, _MEGABLAST):
         path, is_near = _follow(pattern, target, chain, scores), False
+        if path[0].count(_MATCH) < near.identity * near.coverage * len(pattern):
+            break
         for trimming in _TRIMMINGS:
             parts = list(_parts(*path, len(pattern), scores, trimming, near))
             if good := [part for part in parts if part.meets(thresholds, len(pattern))]:
@@ -116,8 +129,7 @@ def _parts(
                 skipped + first - columns.count(_DELETED, 0, first),
                 aligned,
                 matches,
-                len(own),
-                "".join([f"{len(run)}{run[0]:c}" for run in _RUNS.findall(own)]),
+                own,
             )
 
 
@@ -177,8 +189,8 @@ def _aligner(mode: str, scores: _Scores) -> Any:
     return PairwiseAligner(
         mode=mode,
         substitution_matrix=substitution_matrices.Array(_SET_LETTERS, 2, matrix),
-        open_gap_score=scores.gap_opening + scores.gap,
-        extend_gap_score=scores.gap,
+        open_gap_score=scores.gap_opening + scores.gap + _TIE_BREAK,
+        extend_gap_score=scores.gap + _TIE_BREAK,
     )
 
 

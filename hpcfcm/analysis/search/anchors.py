@@ -22,12 +22,12 @@ from hpcfcm.jit.packing import WORD_BASES, count_bits, low_zeros
 # An anchor's row. Its diagonal is its start in the piece less its start in the pattern.
 PIECE, PATTERN, DIAGONAL, START, STOP = range(5)
 
-_SHORTEST_SEED, _LONGEST_SEED = 7, 11
-_FLANK = 16  # bases on each side of a seed
-_FLANK_MASK = (1 << 2 * _FLANK) - 1
-# By chance, about 1 seed in 50,000 has so few mismatches in both flanks, or in one of them.
-_MOST_IN_BOTH, _MOST_IN_ONE, _MOST_BESIDE_ONE = 12, 3, 16
-_GLANCE = 4
+_SHORTEST_SEED, _LONGEST_SEED = 7, 10
+_FLANK = 11  # bases on each side of a seed, so that all three fit a word
+_LEFT_FLANK = (1 << 2 * _FLANK) - 1
+# By chance, about 1 seed in 40,000 has so few mismatches in both flanks, or in one of them.
+_MOST_IN_BOTH, _MOST_IN_ONE, _MOST_BESIDE_ONE = 7, 1, 9
+_GLANCE = 3  # rows of a seed that are looked at together
 _JOIN = 8  # seeds of one diagonal that lie this close are one anchor
 
 # A chunk starts at GCAT, which is neither rare nor common in the corpus.
@@ -43,9 +43,10 @@ _SLOT_BITS, _KEPT_ANCHORS, _OPEN_BITS = 21, 1 << 22, 12
 class Seeds(NamedTuple):
     length: int
     edges: Array  # for each seed, its rows of the next three
-    flanks: Array  # the bases before it lowest
+    words: Array  # the seed between its flanks
     patterns: Array
     offsets: Array
+    is_sure: Array  # for each pattern, whether every exact match of it has an anchor
 
 
 class Memory(NamedTuple):
@@ -54,7 +55,6 @@ class Memory(NamedTuple):
     used: Array  # rows of `kept`
     growing: Array  # by a hash of its diagonal, the row of the latest anchor
     chunks: Array  # scratch: the sizes and hashes of the next few
-    spans: Array  # scratch: for each position of a chunk, its seed and then that seed's rows
 
 
 def seed_length(identity: float) -> int:
@@ -64,25 +64,40 @@ def seed_length(identity: float) -> int:
 
 
 def index_seeds(patterns: Sequence[bytes], length: int) -> Seeds:
-    letters, sizes = np.frombuffer(b"".join(patterns), np.uint8), np.array([*map(len, patterns)])
-    packed = pack_pieces(letters.copy(), sizes)
+    """Those of the long patterns. A pattern's ends get flanks that mirror its other strand's."""
+    ends = b"A" * _FLANK, b"T" * _FLANK
+    padded = [ends[n & 1] + pattern + ends[n & 1] for n, pattern in enumerate(patterns)]
+    letters, sizes = (
+        np.frombuffer(bytearray().join(padded), np.uint8),
+        np.array([*map(len, patterns)]),
+    )
+    packed = pack_pieces(letters, sizes + 2 * _FLANK)
     counts = np.where(sizes >= SHORTEST_INEXACT, sizes - length + 1, 0)
     owners = np.repeat(np.arange(len(sizes), dtype=np.int32), counts)
     offsets = ranges(np.zeros_like(counts), counts).astype(np.int32)
-    seeds, flanks = np.empty(len(owners), np.int32), np.empty(len(owners), np.int64)
-    _list_seeds(packed, length, owners, offsets, seeds, flanks)
-    vague = edges_of(BASES_IN[SET_OF[letters]] > 1)
-    is_plain = (vague[length:] == vague[:-length])[ranges(packed.edges[:-1], counts)]
+    words = np.empty(len(owners), np.int64)
+    _list_words(packed.words, packed.origins[owners] * WORD_BASES + offsets, words)
+    seeds = words >> 2 * _FLANK & 4**length - 1
+    vague, places = edges_of(BASES_IN[SET_OF[letters]] > 1), packed.edges[owners] + offsets
     # A run of one base says little, and a run of N packs as one.
-    kept = np.flatnonzero(is_plain & (seeds % (LOW_BITS & 4**length - 1) != 0))
-    kept = kept[np.argsort(seeds[kept], kind="stable")]
-    edges = edges_of(np.bincount(seeds[kept], minlength=4**length)).astype(np.int32)
-    return Seeds(length, edges, np.pad(flanks[kept], (0, _GLANCE)), owners[kept], offsets[kept])
+    is_kept = seeds % (LOW_BITS & 4**length - 1) != 0
+    is_kept &= vague[places + _FLANK] == vague[places + _FLANK + length]
+    is_sure = is_kept & (vague[places] == vague[places + length + 2 * _FLANK])
+    is_sure &= (offsets >= _FLANK) & (offsets + length + _FLANK <= sizes[owners])
+    kept = np.flatnonzero(is_kept)[np.argsort(seeds[is_kept], kind="stable")]
+    return Seeds(
+        length,
+        edges_of(np.bincount(seeds[kept], minlength=4**length)).astype(np.int32),
+        np.pad(words[kept], (0, _GLANCE)),
+        owners[kept],
+        offsets[kept],
+        np.bincount(owners[is_sure], minlength=len(sizes)) > 0,
+    )
 
 
 class AnchorFinder:
     def __init__(self, seeds: Seeds) -> None:
-        self._seeds = seeds
+        self.seeds = seeds
         self._forget(_KEPT_ANCHORS)
 
     def anchors(self, packed: Packed) -> Array:
@@ -98,7 +113,7 @@ class AnchorFinder:
 
     def _scan(self, packed: Packed, rows: Array) -> int:
         room = len(self._memory.kept)
-        while (count := _scan(self._seeds, self._memory, packed, rows)) < 0:
+        while (count := _scan(self.seeds, self._memory, packed, rows)) < 0:
             self._forget(room)
             room *= 4
         return count
@@ -110,25 +125,13 @@ class AnchorFinder:
             np.zeros(1, np.int64),
             np.zeros(1 << _OPEN_BITS, np.int64),
             np.zeros((_CHUNKS_AHEAD, 2), np.int64),
-            np.zeros((_LONGEST_CHUNK, 2), np.int64),
         )
 
 
-@inline
-def _seed_at(words: Array, place: int, length: int) -> tuple[int, int]:
-    """A seed and its flanks."""
-    word = word_at(words, place - _FLANK)
-    flanks = word & _FLANK_MASK | word_at(words, place + length) << 2 * _FLANK
-    return word >> 2 * _FLANK & (1 << 2 * length) - 1, flanks
-
-
 @kernel
-def _list_seeds(
-    packed: Packed, length: int, owners: Array, offsets: Array, seeds: Array, flanks: Array
-) -> None:
-    for row in range(len(owners)):
-        place = packed.origins[owners[row]] * WORD_BASES + offsets[row]
-        seeds[row], flanks[row] = _seed_at(packed.words, place, length)
+def _list_words(words: Array, places: Array, listed: Array) -> None:
+    for row in range(len(places)):
+        listed[row] = word_at(words, places[row])
 
 
 @inline
@@ -151,13 +154,14 @@ def _mixed(state: int, word: int) -> int:
 
 
 @inline
-def _chunk_hash(words: Array, start: int, size: int, length: int) -> int:
+def _chunk_hash(words: Array, start: int, size: int) -> int:
     """Of all that the seeds which start in the chunk can see."""
-    stop = start + size + length + _FLANK
-    state = _mixed(u64(size) * u64(_SCRAMBLE), word_at(words, stop - WORD_BASES))
-    for place in range(start - _FLANK, stop - WORD_BASES, WORD_BASES):
-        state += _mixed(u64(place - start) * u64(_SCRAMBLE), word_at(words, place))
-    return state
+    place, last = start - _FLANK, start + size - 1 - _FLANK
+    state = _mixed(u64(size) * u64(_SCRAMBLE), word_at(words, last))
+    while place < last:
+        state = state * u64(_SCRAMBLE) + _mixed(u64(0), word_at(words, place))
+        place += WORD_BASES
+    return _mixed(state, 0)
 
 
 @inline
@@ -181,15 +185,15 @@ def _add_seed(memory: Memory, first: int, pattern: int, diagonal: int, at: int, 
 
 
 @inline
-def _mismatches(flanks: int, other: int) -> int:
+def _mismatches(word: int, other: int, seen: int) -> int:
     """A bit for each."""
-    differ = flanks ^ other
-    return (differ | differ >> 1) & LOW_BITS
+    differ = word ^ other
+    return (differ | differ >> 1) & seen
 
 
 @inline
 def _is_similar(mismatches: int) -> bool:
-    both, left = count_bits(mismatches), count_bits(mismatches & _FLANK_MASK)
+    both, left = count_bits(mismatches), count_bits(mismatches & _LEFT_FLANK)
     is_one_sided = min(left, both - left) <= _MOST_IN_ONE and both <= _MOST_BESIDE_ONE
     return both <= _MOST_IN_BOTH or is_one_sided
 
@@ -197,41 +201,42 @@ def _is_similar(mismatches: int) -> bool:
 @inline
 def _search_chunk(seeds: Seeds, memory: Memory, words: Array, start: int, size: int) -> bool:
     """A glance at a fixed number of rows, be they the seed's or not, leaves no branch to guess."""
-    first, spans = memory.used[0], memory.spans
-    for at in range(u64(size)):
-        spans[at, 0] = _seed_at(words, start + i64(at), seeds.length)[0]
-        prefetch(seeds.edges, u64(spans[at, 0]))
-    for at in range(u64(size)):
-        seed = u64(spans[at, 0])
-        spans[at, 0], spans[at, 1] = seeds.edges[seed], seeds.edges[seed + u64(1)]
-        prefetch(seeds.flanks, u64(spans[at, 0]))
-        prefetch(seeds.flanks, u64(spans[at, 0] + _GLANCE - 1))
+    first, edges, listed, mask = (
+        memory.used[0],
+        seeds.edges,
+        seeds.words,
+        (1 << 2 * seeds.length) - 1,
+    )
+    seen = LOW_BITS >> 2 * (_LONGEST_SEED - seeds.length)
     for at in range(size):
-        flanks = _seed_at(words, start + at, seeds.length)[1]
-        row, stop = spans[u64(at), 0], spans[u64(at), 1]
+        word = word_at(words, start + at - _FLANK)
+        prefetch(edges, u64(word >> 4 * _FLANK & mask))  # the seeds to come lie in the right flank
+        prefetch(listed, u64(edges[u64(word >> 2 * (_FLANK + _FLANK // 2) & mask)]))
+        seed = u64(word >> 2 * _FLANK & mask)
+        row, stop = i64(edges[seed]), i64(edges[seed + u64(1)])
         while True:
             fewest = WORD_BASES
             for j in range(_GLANCE):
-                fewest = min(fewest, count_bits(_mismatches(flanks, seeds.flanks[u64(row + j)])))
+                fewest = min(fewest, count_bits(_mismatches(word, listed[u64(row + j)], seen)))
             if rarely(fewest <= _MOST_BESIDE_ONE):
                 for own in range(row, min(row + _GLANCE, stop)):
-                    if _is_similar(_mismatches(flanks, seeds.flanks[u64(own)])):
+                    if _is_similar(_mismatches(word, listed[u64(own)], seen)):
                         pattern, diagonal = seeds.patterns[u64(own)], at - seeds.offsets[u64(own)]
                         if not _add_seed(memory, first, pattern, diagonal, at, at + seeds.length):
                             return False
             row += _GLANCE
-            if row >= stop:
+            if not rarely(row < stop):
                 break
     return True
 
 
 @inline
-def _cut_ahead(memory: Memory, words: Array, start: int, end: int, length: int) -> int:
+def _cut_ahead(memory: Memory, words: Array, start: int, end: int) -> int:
     """List the next few chunks, so that their slots are fetched together."""
     count = 0
     while start < end and count < _CHUNKS_AHEAD:
         size = _chunk_end(words, start, end) - start
-        key = _chunk_hash(words, start, size, length)
+        key = _chunk_hash(words, start, size)
         prefetch(memory.slots, key >> u64(64 - _SLOT_BITS) << u64(1))
         memory.chunks[count, 0], memory.chunks[count, 1] = size, key
         start, count = start + size, count + 1
@@ -246,7 +251,7 @@ def _scan(seeds: Seeds, memory: Memory, packed: Packed, rows: Array) -> int:
         origin = start = packed.origins[piece] * WORD_BASES
         end = origin + packed.edges[piece + 1] - packed.edges[piece] - seeds.length + 1
         while start < end:
-            for chunk in range(_cut_ahead(memory, words, start, end, seeds.length)):
+            for chunk in range(_cut_ahead(memory, words, start, end)):
                 size, key = memory.chunks[chunk, 0], u64(memory.chunks[chunk, 1])
                 slot = key >> u64(64 - _SLOT_BITS)
                 if slots[slot, 0] != key:

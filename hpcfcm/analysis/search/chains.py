@@ -1,6 +1,7 @@
 """Choosing, among anchors that lie near one another, those that belong to one alignment."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,13 +15,15 @@ _GAP_OPENING = 5  # a base of an anchor scores 2, and a base of a gap -1
 
 
 def chains(anchors: Array, longest_gap: int, fewest: float) -> Iterator[list[list[int]]]:
-    """From rows of diagonal, start and stop: the best chain, and then the best of those elsewhere.
+    """From sorted rows of diagonal, start and stop: the best chain, then the best elsewhere.
 
     A chain that anchors less than `fewest` bases is not worth aligning.
     """
-    if len(anchors) == 1:
-        yield anchors.tolist()
-        return
+    if anchors[0, 0] == anchors[-1, 0]:
+        rows = anchors.tolist()
+        if all(one[1] - other[2] <= MOST_UNANCHORED for other, one in pairwise(rows)):
+            yield rows
+            return
     anchors = anchors[np.argsort(anchors[:, 1], kind="stable")]
     scores, earlier = np.zeros((2, len(anchors)), np.int64)
     _link(anchors, min(longest_gap, LONGEST_GAP), scores, earlier)

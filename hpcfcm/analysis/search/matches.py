@@ -93,4 +93,4 @@ def _overlap(earlier: Hit, later: Hit) -> int:
 
 
 def _score(hit: Hit) -> int:
-    return 2 * hit.alignment.matches - hit.alignment.columns
+    return 2 * hit.alignment.matches - len(hit.alignment.columns)

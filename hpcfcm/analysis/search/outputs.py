@@ -1,19 +1,21 @@
 """Matches as a table, PAF, BED or FASTA."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from hpcfcm.analysis.search.alignment import cigar
 from hpcfcm.analysis.search.queries import Query
 from hpcfcm.analysis.search.searcher import Hit
 from hpcfcm.analysis.track_files import open_output, table_cell, track_name
 from hpcfcm.archive.records import Records
 from hpcfcm.archive.selection import Selection
 from hpcfcm.errors import UsageError
-from hpcfcm.fasta.records import reverse_complement, write_record
+from hpcfcm.fasta.records import is_rna, reverse_complement, write_record
+from hpcfcm.fasta.regions import Catalogue
 from hpcfcm.files import check_target
 from hpcfcm.names import sample_names
 
@@ -48,31 +50,27 @@ def check_matches_path(path: Path | None, *, force: bool) -> str:
 
 
 def as_matches(
-    records: Records, queries: Sequence[Query], hits: Sequence[Hit], labels: dict[int, str]
+    records: Records, queries: Sequence[Query], hits: Sequence[Hit], among: Selection | None
 ) -> Iterator[Match]:
-    file_name = cache(records.file_name)
-    for pattern, record, start, alignment, _ in hits:
-        name, letters = queries[pattern >> 1]
-        yield Match(
-            name,
-            file_name(record),
-            labels[record],
-            start,
-            start + alignment.size,
-            "+-"[pattern & 1],
-            alignment.matches / alignment.columns,
-            alignment.aligned / len(letters),
-        )
+    """A record's name is distinct `among` those chosen, or else within its own file."""
+    rows, edges = np.unique([hit.record for hit in hits]), records.reader.placement.record_edges
+    shared = records.catalogue_of(among) if among else None
 
+    @lru_cache(1)
+    def catalogue(file: int) -> Catalogue:
+        first, last = edges[file : file + 2].tolist()
+        own = records.names(slice(first, last))
+        return shared or Catalogue("", own, records.lengths, range(first, last))
 
-def labels_of(records: Records, hits: Sequence[Hit], chosen: Selection | None) -> dict[int, str]:
-    """A name for each record that is distinct among the chosen, or else within its own."""
-    rows = np.unique([hit.record for hit in hits]).astype(np.int64)
-    owners = records.reader.placement.record_edges.searchsorted(rows, "right") - 1
-    catalogue = cache(lambda file: records.catalogue_of(chosen or Selection([file], [])))
-    scopes = owners.tolist() if chosen is None else [0] * len(rows)
-    pairs = zip(rows.tolist(), scopes, strict=True)
-    return {row: catalogue(scope).label(row) for row, scope in pairs}
+    files = (edges.searchsorted(rows, "right") - 1).tolist()
+    names = {
+        row: (records.reader.names[file], catalogue(file).label(row))
+        for row, file in zip(rows.tolist(), files, strict=True)
+    }
+    for pattern, record, start, (_, size, _, aligned, matches, columns), _ in hits:
+        (query, letters), strand = queries[pattern >> 1], "+-"[pattern & 1]
+        shares = matches / len(columns), aligned / len(letters)
+        yield Match(query, *names[record], start, start + size, strand, *shares)
 
 
 def write_matches(
@@ -86,8 +84,8 @@ def write_matches(
 ) -> None:
     """PAF and BED have no column for the file, so their names are distinct among all `chosen`."""
     kind = check_matches_path(path, force=force)
-    labels = labels_of(records, hits, chosen if kind in ("PAF", "BED") else None)
-    pairs = zip(hits, as_matches(records, queries, hits, labels), strict=True)
+    among = chosen if kind in ("PAF", "BED") else None
+    pairs = zip(hits, as_matches(records, queries, hits, among), strict=True)
     with open_output(path, force=force) as out:
         if kind == "FASTA":
             _write_sequences(out, list(pairs))
@@ -126,13 +124,14 @@ def _paf(
 ) -> Iterator[str]:
     name = cache(track_name)
     for hit, (query, file, record, start, end, strand, _, _) in pairs:
-        _, _, skipped, aligned, matches, columns, cigar = hit.alignment
+        _, _, skipped, aligned, matches, path = hit.alignment
+        columns = len(path)
         length = len(queries[hit.pattern >> 1].letters)
         first = skipped if strand == "+" else length - skipped - aligned
         yield (
             f"{name(query)}\t{length}\t{first}\t{first + aligned}\t{strand}\t{name(record)}\t"
             f"{records.lengths[hit.record]}\t{start}\t{end}\t{matches}\t{columns}\t{_NO_QUALITY}\t"
-            f"NM:i:{columns - matches}\tcg:Z:{cigar}\tfn:Z:{name(file)}\n"
+            f"NM:i:{columns - matches}\tcg:Z:{cigar(path)}\tfn:Z:{name(file)}\n"
         )
 
 
@@ -145,5 +144,7 @@ def _write_sequences(out: BinaryIO, pairs: list[tuple[Hit, Match]]) -> None:
         title = f"{name(query)}#{name(samples[file])}#{name(record)}:{start + 1}-{end}"
         title += "/rc" if strand == "-" else ""
         title += f" identity={_fraction(identity)} coverage={_fraction(coverage)}"
-        letters = hit.letters if strand == "+" else reverse_complement(hit.letters)
+        letters = hit.letters
+        if strand == "-":
+            letters = reverse_complement(letters, is_rna(letters))
         write_record(out, title, [letters])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from hpcfcm.analysis.search import anchors
 from hpcfcm.analysis.search.alignment import FURTHEST_EXTENSION, Alignment, align
 from hpcfcm.analysis.search.anchors import DIAGONAL, PATTERN, PIECE, START, STOP
 from hpcfcm.analysis.search.chains import chains
-from hpcfcm.analysis.search.exact import ExactIndex, exact_matches, index_exactly
+from hpcfcm.analysis.search.exact import ExactIndex, are_exact, exact_matches, index_exactly
 from hpcfcm.analysis.search.packed import Packed, pack_pieces
 from hpcfcm.analysis.search.queries import SET_OF, SHORTEST_INEXACT, Thresholds
 from hpcfcm.arrays import Array
+from hpcfcm.fasta.records import reverse_complement
 from hpcfcm.progress import Advance
 
 _AS_SETS = SET_OF.tobytes()
@@ -52,7 +54,6 @@ class Searcher:
         self._lengths = np.array([*map(len, patterns)])
         self._gaps = np.array([*map(thresholds.most_inserted, map(len, patterns))])
         self.reach = int((self._lengths + self._gaps).max()) + SHORTEST_INEXACT
-        self._is_exact = self._lengths.max() < SHORTEST_INEXACT or thresholds == Thresholds(1, 1)
         identity = thresholds.identity
         self._seed = seed = anchors.seed_length(identity)
         expected = identity**seed * (1 + seed * (1 - identity)) * thresholds.coverage
@@ -94,20 +95,41 @@ class Searcher:
     def _matches(
         self, packed: Packed, advance: Advance
     ) -> Iterator[tuple[int, int, int, Alignment]]:
-        for piece, pattern, start in exact_matches(self._exact, packed).tolist():
+        exact, found = exact_matches(self._exact, packed), np.zeros((0, STOP + 1), np.int64)
+        if self._finder:
+            found = self._finder.anchors(packed)
+            is_new = np.diff(found[:, :START], axis=0, prepend=-1).any(axis=1)
+            diagonals = found[is_new, :START]
+            is_exact = are_exact(self._exact, packed, diagonals)
+            unscanned = is_exact & self._finder.seeds.is_sure[diagonals[:, PATTERN]]
+            exact = np.concatenate((exact, diagonals[unscanned]))
+            found = found[~is_exact[is_new.cumsum() - 1]]
+        for piece, pattern, start in exact.tolist():
             yield piece, pattern, start, self._whole[pattern]
-        if self._is_exact:
-            return
-        found = self._finder.anchors(packed)
+        letters, edges = packed.letters.data, packed.edges.tolist()
         for piece, pattern, start, stop, own in self._clusters(found, packed.edges):
-            at = packed.edges[piece]
-            key = pattern, packed.letters[at + start : at + stop].tobytes(), own.tobytes()
-            if (alignments := self._known.get(key)) is None:
-                alignments = self._align(pattern, key[1], own)
-                self._remember(key, alignments)
-                advance(0)
-            for alignment in alignments:
+            window = letters[edges[piece] + start : edges[piece] + stop].tobytes()
+            for alignment in self._recall(pattern, window, own, advance):
                 yield piece, pattern, start + alignment.start, alignment
+
+    def _recall(self, pattern: int, window: bytes, own: Array, advance: Advance) -> list[Alignment]:
+        """The minus strand is aligned as the plus strand, so both get the same answer, once."""
+        key = pattern, window, own.tobytes()
+        if (found := self._known.get(key)) is not None:
+            return found
+        if pattern & 1:
+            sizes = len(window), len(self._patterns[pattern])
+            mirror = np.array([sizes[0] - sizes[1], sizes[0], sizes[0]]) - own[::-1, [0, 2, 1]]
+            plus = self._recall(pattern - 1, reverse_complement(window), mirror, advance)
+            found = [alignment.mirrored(*sizes) for alignment in plus]
+        else:
+            found = self._align(pattern, window, own)
+            advance(0)
+        if self._known_bytes > _REMEMBERED_BYTES:
+            self._known, self._known_bytes = {}, 0
+        self._known[key] = found
+        self._known_bytes += 2 * len(window) + own.nbytes + _BYTES_AN_ENTRY
+        return found
 
     def _clusters(self, found: Array, edges: Array) -> Iterator[tuple[int, int, int, int, Array]]:
         """Anchors on nearby diagonals, placed from the start of a window that holds any match."""
@@ -133,21 +155,14 @@ class Searcher:
     def _align(self, pattern: int, window: bytes, own: Array) -> list[Alignment]:
         """All but the exact matches, which are found already."""
         ours, theirs = self._patterns[pattern].translate(_AS_SETS), window.translate(_AS_SETS)
-        found, longest = [], int(self._gaps[pattern])
-        for gap in (longest, _SHORT_GAP):
-            linked = chains(own, gap, self._fewest[pattern])
-            found = [
-                one for chain in linked for one in align(ours, theirs, chain, self._thresholds)
-            ]
-            if found or min(longest, np.ptp(own[:, 0])) <= _SHORT_GAP:
-                break
-        return [one for one in found if not one.matches == one.columns == len(ours)]
-
-    def _remember(self, key: tuple[int, bytes, bytes], alignments: list[Alignment]) -> None:
-        if self._known_bytes > _REMEMBERED_BYTES:
-            self._known, self._known_bytes = {}, 0
-        self._known[key] = alignments
-        self._known_bytes += len(key[1]) + len(key[2]) + _BYTES_AN_ENTRY
+        fewest, thresholds = self._fewest[pattern], self._thresholds
+        linked = list(chains(own, int(self._gaps[pattern]), fewest))
+        found = [one for chain in linked for one in align(ours, theirs, chain, thresholds)]
+        shifts = (abs(one[0] - other[0]) for chain in linked for one, other in pairwise(chain))
+        if not found and max(shifts, default=0) > _SHORT_GAP:
+            linked = list(chains(own, _SHORT_GAP, fewest))
+            found = [one for chain in linked for one in align(ours, theirs, chain, thresholds)]
+        return [one for one in found if not one.matches == len(one.columns) == len(ours)]
 
     @cached_property
     def _shortest(self) -> Array:
@@ -155,14 +170,18 @@ class Searcher:
 
     @cached_property
     def _whole(self) -> list[Alignment]:
-        return [Alignment(0, n, 0, n, n, n, f"{n}=") for n in self._lengths.tolist()]
+        return [Alignment(0, n, 0, n, n, b"=" * n) for n in self._lengths.tolist()]
 
     @cached_property
     def _exact(self) -> ExactIndex:
-        return index_exactly(self._patterns)
+        """Anchors lead to the exact matches of most long patterns, which so need no scan."""
+        sure = self._finder.seeds.is_sure if self._finder else np.zeros(len(self._lengths), bool)
+        return index_exactly(self._patterns, ~sure)
 
     @cached_property
-    def _finder(self) -> anchors.AnchorFinder:
+    def _finder(self) -> anchors.AnchorFinder | None:
+        if self._lengths.max() < SHORTEST_INEXACT:
+            return None
         return anchors.AnchorFinder(anchors.index_seeds(self._patterns, self._seed))
 
 
