@@ -26,7 +26,8 @@ def planned(datas, earlier=(), may_join=False, **options):
         paths = [str(write(Path(folder, f"{n:05}.fa"), data)) for n, data in enumerate(datas)]
         (workspace := Workspace(Path(folder, "a.h5"))).create()
         scan = scan_inputs(paths, workspace, options, runner, Reporter())
-        plan = plan_units(scan, options, runner, _relatives(earlier, may_join) if earlier else ())
+        relatives = _relatives(earlier, may_join) if earlier else ()
+        plan = plan_units(scan, workspace, options, runner, Reporter(), relatives)
     for file, data in enumerate(datas):
         own = np.sort(plan.segments[plan.segments["file"] == file][["offset", "size"]])
         assert [*own["offset"], len(data)] == [0, *own["size"].cumsum()]
