@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 
 from hpcfcm.archiving.encode.parts import finished_part
@@ -117,8 +117,15 @@ def array_indices(indices: Iterable[int]) -> str:
 
 def _partition(plan: Plan) -> list[list[Job]]:
     jobs = list(plan.jobs())
-    shares = balance([job.weight for job in jobs], plan.tasks)
-    return [[jobs[index] for index in share] for share in shares]
+    weights = [job.weight for job in jobs]
+    if not plan.parents or len(jobs) <= plan.tasks:
+        return [[jobs[index] for index in share] for share in balance(weights, plan.tasks)]
+    # A task replays the parents of its units, so it gets a run of siblings.
+    shares: list[list[Job]] = [[] for _ in range(plan.tasks)]
+    total = sum(weights) + 1
+    for job, end in zip(jobs, accumulate(weights), strict=True):
+        shares[(end - job.weight // 2) * plan.tasks // total].append(job)
+    return shares
 
 
 def _status(plan: Plan, workspace: Workspace) -> Status:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from hpcfcm.cli.messages import say
-from hpcfcm.cli.options import archiving_options, jobs_option, read_archiving_options, tasks_option
+from hpcfcm.cli.options import archiving_options, jobs_option, read_archiving_options
 from hpcfcm.errors import InputError, UsageError
 from hpcfcm.files import check_target
 
@@ -25,7 +25,12 @@ class _Submit(click.Command):
 
 @click.command("submit", cls=_Submit)
 @archiving_options
-@tasks_option
+@click.option(
+    "--tasks",
+    type=click.IntRange(1, 1_000_000),
+    metavar="N",
+    help="Array tasks.  [default: by the size of the inputs, up to 1000]",
+)
 @jobs_option
 @click.option("--dry-run", is_flag=True, help="Print the sbatch commands, and submit nothing.")
 @click.option(
@@ -36,7 +41,7 @@ class _Submit(click.Command):
 @click.pass_context
 def command(
     context: click.Context,
-    tasks: int,
+    tasks: int | None,
     jobs: int | None,
     dry_run: bool,
     inherit: bool,
@@ -49,6 +54,7 @@ def command(
     """
     inputs, archive, options = read_archiving_options(**given)
     from hpcfcm.archiving.scan.arguments import is_pipe, refuse_to_replace_inputs
+    from hpcfcm.archiving.sizing import estimate
     from hpcfcm.runners import slurm
 
     for path in inputs:
@@ -59,9 +65,16 @@ def command(
     refuse_to_replace_inputs(archive, inputs)
     check_target(archive, force=force)
     archive = archive.absolute()
-    for_plan = context.params | {"output": archive, "dry_run": False, "inherit": False}
+    needs = estimate(inputs)
+    tasks = tasks or needs.tasks(options)
+    for_plan = context.params | {
+        "output": archive,
+        "tasks": tasks,
+        "dry_run": False,
+        "inherit": False,
+    }
     placing, least_memory = slurm.inherited() if inherit else ([], 0)
-    memory = slurm.Memory(options.rank_memory, options.codec.memory, least_memory)
+    memory = slurm.Memory(options.rank_memory, options.codec.memory, least_memory, needs.memory)
     arguments = [*_repeated(context, for_plan)]
     steps = slurm.chain(arguments, archive, memory, tasks, [*placing, *context.obj])
     if dry_run:

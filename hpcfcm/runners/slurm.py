@@ -29,7 +29,7 @@ _INHERITED = {
     "constraint": "%f",
     "time": "%l",
 }
-_MIN_SERIAL_BYTES = 2 << 30  # plan and gather hold the table of all records
+_MIN_SERIAL_BYTES = 2 << 30  # the plan may hold a gigabyte of marks of large genomes
 _MAX_WRAP_BYTES = 100_000  # Linux takes no argument above 128 KiB
 
 
@@ -37,6 +37,7 @@ class Memory(NamedTuple):
     rank: int  # what no process exceeds
     tables: int  # the part of it that only coding needs
     least: int = 0  # that any job asks for
+    inputs: int = 0  # what every job needs on top, for its tables of the files
 
 
 class Step(NamedTuple):
@@ -55,7 +56,7 @@ def chain(
     extra = [kept for option in extra for kept in _without_quiet(option)]
 
     def step(name: str, needed: int, arguments: Sequence[str], after: str | None) -> Step:
-        needed = max(needed, memory.least)
+        needed = max(needed + (memory.inputs >> 20 << 20), memory.least)
         sbatch = ["sbatch", "--parsable", f"--job-name=hpcfcm-{name}", "--ntasks=1"]
         sbatch += [] if any(map(_MEMORY.match, extra)) else [f"--mem={-(-needed >> 20)}M"]
         sbatch += [f"--array=0-{tasks - 1}"] if name == "task" else []

@@ -20,6 +20,7 @@ from hpcfcm.archiving.scan.annotated import with_scripts
 from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.naming import kept_folders
 from hpcfcm.archiving.scan.stage import Scan, scan_inputs
+from hpcfcm.arrays import Array
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
@@ -58,7 +59,9 @@ def plan_units(
     records += blocks["headers"][np.isin(blocks["file"], list(derived))].sum()
     if records > schema.MAX_RECORDS:
         raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
-    spans, cuts, grouping = spans_of(scan.blocks), Cuts(len(relatives)), Grouping([], set(), [])
+    cuts = Cuts(len(relatives))
+    cuts.check_room(_fewest_units(blocks, options))
+    spans, grouping = spans_of(scan.blocks), Grouping([], set(), [])
     rows = np.array(list(map(_file_row, files)), schema.FILE)
     if options.group_size:
         source = Source(files, blocks, runner, options.whole_size)
@@ -90,6 +93,14 @@ def plan_units(
     )
 
 
+def _fewest_units(blocks: Array, options: Options) -> int:
+    """So that too many are refused before there is a row for each."""
+    if options.group_size:
+        return int(blocks["positions"].sum()) // options.group_size
+    records = 0 if options.pack_below else int(blocks["headers"].sum())
+    return max(int(blocks["residues"].sum()) // options.unit_size, records)
+
+
 def _file_row(file: Input) -> tuple[int, ...]:
     form, alphabet = file.form, file.form.alphabet
     return (
@@ -106,7 +117,6 @@ def _cut_groups(
     cuts: Cuts, spans: list[Span], source: Source, options: Options, relatives: Sequence[Relative]
 ) -> Grouping:
     most = options.group_size or options.unit_size
-    cuts.check_room(int(source.blocks["positions"].sum()) // most)
     bounds = Bounds(options.pool_size, most, _MAX_GROUP_RECORDS, options.usual_group_size)
     grouping = group_samples(spans, source, bounds, _earlier(relatives))
     cuts.new_units(len(grouping.units))
