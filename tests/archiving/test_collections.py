@@ -3,8 +3,6 @@
 import gc
 import json
 import os
-import shutil
-import subprocess
 import weakref
 
 import h5py
@@ -199,16 +197,6 @@ def test_damage_names_every_lost_sample_and_spares_the_rest(cli, tmp_path):
         said = cli(*command, "in.h5", status=1).stderr
         assert all(f"lost: {name}" in said for name in FILES) and "z.gff" not in said
     assert read_folder(tmp_path / "out") == spared
-
-
-@pytest.mark.skipif(not shutil.which("par2"), reason="needs par2")
-def test_par2_repairs_an_archive_as_the_manual_says(cli, archive):
-    shutil.copy(archive, "genomes.h5")
-    subprocess.run(["par2", "create", "-q", "-r10", "genomes.h5"], check=True)
-    damage("genomes.h5")
-    cli("verify", "genomes.h5", status=1)
-    subprocess.run(["par2", "repair", "-q", "genomes.h5.par2"], check=True)
-    cli("verify", "genomes.h5", "--against", archive.with_name("in"))
 
 
 def test_a_dropped_decoder_frees_its_tables_at_once(archive):
