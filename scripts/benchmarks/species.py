@@ -29,6 +29,7 @@ from hpcfcm.runners.local import LocalRunner
 from hpcfcm.runners.runner import Reporter, Work
 
 _RANKS, _GENOMES = 64, 100_000
+_PROJECTED, _OPTIONS = (TIMED, "ecoli50"), Options.parse(codec="pan")
 _REPEATED, _READ_LENGTH = "salmonella10", 50
 
 
@@ -118,13 +119,13 @@ class _Paces(NamedTuple):
     serial: float
 
 
-def _measure(bench: Bench, folder: Path, options: Options) -> _Paces:
+def _measure(bench: Bench, folder: Path) -> _Paces:
     files, totals = files_of(folder), []
-    tenth = [str(path) for path in files[::10]]
-    for given in (tenth, tenth, [str(folder)]):  # the first loads the kernels
+    few = [str(path) for path in files[::10]]
+    for given in (few, few, [str(folder)]):  # the first loads the kernels
         forget_endings()
         runner, began = _Stopwatch(), time.process_time()
-        create_archive(given, bench.scratch / "a.h5", options, runner, Reporter(), force=True)
+        create_archive(given, bench.scratch / "a.h5", _OPTIONS, runner, Reporter(), force=True)
         shared = runner.other + sum(spent for _, spent in runner.jobs)
         totals.append(time.process_time() - began - shared)
     (base, base_time), *groups = runner.jobs
@@ -132,14 +133,14 @@ def _measure(bench: Bench, folder: Path, options: Options) -> _Paces:
     times = []
     for _ in range(2):  # only the first has to replay the base
         began = time.process_time()
-        code_job(groups[0][0], options, ignore_progress, keep=False)
+        code_job(groups[0][0], _OPTIONS, ignore_progress, keep=False)
         times.append(time.process_time() - began)
     return _Paces(
         base_time / base.total("positions"),
         sum(spent for _, spent in groups) / sum(job.total("positions") for job, _ in groups),
         (times[0] - times[1]) / base.total("positions"),
         runner.other / len(files),
-        (totals[2] - totals[1]) / (len(files) - len(tenth)),
+        (totals[2] - totals[1]) / (len(files) - len(few)),
     )
 
 
@@ -169,22 +170,25 @@ class _Cluster(LocalRunner):
 
 def on_many_ranks(bench: Bench) -> None:
     warm(bench)
-    folder, options = bench.collection(TIMED), Options.parse(codec="pan")
-    runs = [_measure(bench, folder, options) for _ in range(bench.repeats)]
-    paces, files = _Paces(*np.median(runs, axis=0)), files_of(folder)
-    genome = info(bench.scratch / "a.h5")["bases"] // len(files)
-    each = [pace * genome for pace in paces[:3]] + [paces.scan, paces.serial]
-    steps = (
-        "coding, in the base",
-        "coding, in a group",
-        "replaying a base",
-        "scanning and gathering",
-    )
-    rows = zip((*steps, "on the first rank alone"), (f"{s * 1000:.2f}" for s in each), strict=True)
-    print_table(("Measured for a genome", "ms"), rows)
+    measured, projected = zip(*(_project(bench, name) for name in _PROJECTED), strict=True)
+    for title, columns in (("Measured, ms a genome", measured), ("Projected", projected)):
+        rows = ((row, *(column[row] for column in columns)) for row in columns[0])
+        print_table((title, *_PROJECTED), rows)
 
-    most = options.group_size or options.unit_size
-    forest = Forest(Bounds(options.pool_size, most, _GENOMES, options.usual_group_size), ())
+
+def _project(bench: Bench, name: str) -> tuple[dict[str, str], dict[str, str]]:
+    folder = bench.collection(name)
+    paces = _Paces(*np.median([_measure(bench, folder) for _ in range(bench.repeats)], axis=0))
+    genome = info(bench.scratch / "a.h5")["bases"] // len(files_of(folder))
+    measured = {
+        "coding, in the base": paces.base * genome,
+        "coding, in a group": paces.group * genome,
+        "replaying the base": paces.replay * genome,
+        "scanning and gathering": paces.scan,
+        "the first rank's own work": paces.serial,
+    }
+    most = _OPTIONS.group_size or _OPTIONS.unit_size
+    forest = Forest(Bounds(_OPTIONS.pool_size, most, _GENOMES, _OPTIONS.usual_group_size), ())
     forest.plant([Sample((), genome, 1) for _ in range(_GENOMES)], None)
     units, cluster = forest.units, _Cluster(paces)
     lineages = [[own.number for own in reversed(unit.line)] for unit in units]
@@ -193,16 +197,13 @@ def on_many_ranks(bench: Bench) -> None:
     coding = np.array([sum(map(cluster.cost, units)), cluster.seconds])
     shared = coding + paces.scan * _GENOMES * np.array([1, 1 / _RANKS])
     stages = {
-        "coding the base and the groups": coding,
+        "coding": coding,
         "with scanning and gathering": shared,
         "with the first rank's own work": shared + paces.serial * _GENOMES,
     }
     bases = sum(bool(unit.children) for unit in units)
-    print_table(
-        (f"{_GENOMES:,} genomes; {bases} bases, {len(units) - bases:,} groups",)
-        + ("one rank, s", f"{_RANKS} ranks, s", "efficiency"),
-        (
-            (stage, f"{one:,.0f}", f"{many:.1f}", f"{one / _RANKS / many:.0%}")
-            for stage, (one, many) in stages.items()
-        ),
-    )
+    projected = {"bases + groups": f"{bases} + {len(units) - bases:,}"} | {
+        stage: f"{one:,.0f} s to {many:.0f} s; {one / _RANKS / many:.0%}"
+        for stage, (one, many) in stages.items()
+    }
+    return {step: f"{spent * 1000:.2f}" for step, spent in measured.items()}, projected

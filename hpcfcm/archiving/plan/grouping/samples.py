@@ -25,29 +25,28 @@ class Sample:
     spans: Sequence[Span]
     positions: int
     records: int
+    sketches: Sequence[Sketch] = ()
+    uncopied: int = 0  # its positions, less those that the scan saw repeat others of its block
     new: int = 0  # an estimate of the bases that it brings to its species
 
     @staticmethod
     def of(spans: Sequence[Span]) -> "Sample":
-        return Sample(spans, sum(s.positions for s in spans), max(sum(s.headers for s in spans), 1))
+        size = positions = records = 0
+        sketches: list[Sketch] = []
+        for span in spans:
+            size, positions = size + span.size, positions + span.positions
+            records += span.headers
+            sketches += span.sketches
+        uncopied = positions - positions * sum(sketch.copied for sketch in sketches) // max(size, 1)
+        return Sample(spans, positions, max(records, 1), sketches, uncopied)
 
     @property
     def place(self) -> tuple[int, int]:
         return self.spans[0].file, self.spans[0].offset
 
     @property
-    def sketches(self) -> list[Sketch]:
-        return [sketch for span in self.spans for sketch in span.sketches]
-
-    @property
     def fingerprint(self) -> int:
         return reduce(xor, (sketch.fingerprint for sketch in self.sketches), 0)
-
-    @property
-    def uncopied(self) -> int:
-        """Its positions, less those that are known to repeat others of its file."""
-        size, copied = sum(span.size for span in self.spans), sum(s.copied for s in self.sketches)
-        return self.positions * (size - copied) // size
 
     def keys(self) -> tuple[Array, int]:
         """Its keys, perhaps with repeats, and their floor."""

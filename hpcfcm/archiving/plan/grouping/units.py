@@ -26,7 +26,9 @@ MAX_DEPTH = 8  # ancestors of a unit, all of which a reader must decode first
 GROUP_SAMPLES = 32  # fewer would pay too often for what they share
 MANY_GROUPS = 32  # more share so much that their base lacks, that each lineage gets one too
 ONE_UNIT = 1.5  # a species of up to so many groups is not worth parting
-_BASE_OF_GROUP, _BASE_OF_SPECIES = 0.7, 0.25  # at most; a larger base saves space and costs time
+# A larger base saves space, and costs every worker and reader time. A worker replays the species'
+# base once, but may need another lineage's for every other group.
+_BASE_OF_GROUP, _LINEAGE_BASE_OF_GROUP, _BASE_OF_SPECIES = 0.7, 0.25, 0.25
 _FINGERPRINTS = 3  # in a signature
 
 
@@ -94,8 +96,8 @@ class Forest:
             unit.may_join = may_join
 
     def add(self, samples: Sequence[Sample], parent: Unit | None, role: Role) -> Unit:
-        ancestors = parent.line[-MAX_DEPTH:] if parent else [None]
-        unit = self._new(ancestors[0], role, positions_of(samples))
+        """If the parent lies too deep, the unit goes under its deepest ancestor that does not."""
+        unit = self._new(parent and parent.line[-MAX_DEPTH:][0], role, positions_of(samples))
         unit.samples += samples
         return unit
 
@@ -120,23 +122,30 @@ class Forest:
         columns = [[getattr(s, name) for s in samples] for name in ("positions", "records", "new")]
         return columns, [min(size, self.bounds.positions), self.bounds.records, self.bounds.pool]
 
-    def plant(
-        self, samples: Sequence[Sample], parent: Unit | None, *, may_branch: bool = True
-    ) -> Unit:
+    def plant(self, samples: Sequence[Sample], parent: Unit | None) -> Unit:
         """Lay out relatives, which come in the order of their lineage. Return their base."""
-        if self.fits_one_unit(samples):
-            return self.add(samples, parent, Role.BASE)
-        size, total = self.group_size(samples), positions_of(samples)
-        share = min(size * _BASE_OF_GROUP / max(total, 1), _BASE_OF_SPECIES)
-        chosen = self.groups(spread(samples, max(round(len(samples) * share), 1)), size)[0]
-        base, taken = self.add(chosen, parent, Role.BASE), set(map(id, chosen))
-        groups = self.groups([sample for sample in samples if id(sample) not in taken], size)
-        if len(groups) <= MANY_GROUPS or not may_branch:
-            for group in groups:
-                self.add(group, base, Role.GROUP)
+        base, groups = self._take_base(samples, parent, _BASE_OF_GROUP)
+        if len(groups) <= MANY_GROUPS:
+            self._add_groups(base, groups)
             return base
         for run in pack_evenly([[1] * len(groups)], [max(isqrt(len(groups)), MANY_GROUPS // 2)]):
-            self.plant(
-                [sample for group in groups[run] for sample in group], base, may_branch=False
-            )
+            lineage = [sample for group in groups[run] for sample in group]
+            self._add_groups(*self._take_base(lineage, base, _LINEAGE_BASE_OF_GROUP))
         return base
+
+    def _take_base(
+        self, samples: Sequence[Sample], parent: Unit | None, of_group: float
+    ) -> tuple[Unit, list[Sequence[Sample]]]:
+        """Add a base of evenly spread samples. Also return the others, in groups."""
+        if self.fits_one_unit(samples):
+            return self.add(samples, parent, Role.BASE), []
+        size = self.group_size(samples)
+        share = min(size * of_group / max(positions_of(samples), 1), _BASE_OF_SPECIES)
+        chosen = self.groups(spread(samples, max(round(len(samples) * share), 1)), size)[0]
+        taken = set(map(id, chosen))
+        others = [sample for sample in samples if id(sample) not in taken]
+        return self.add(chosen, parent, Role.BASE), self.groups(others, size)
+
+    def _add_groups(self, base: Unit, groups: Sequence[Sequence[Sample]]) -> None:
+        for group in groups:
+            self.add(group, base, Role.GROUP)
