@@ -41,6 +41,7 @@ def row_edges(files: Array, record_edges: Array) -> Array:
 
 def read_accounts(store: Store, rows: int, models: int) -> Accounts:
     with store.reading("its table of costs"):
+        require(rows <= schema.MAX_HELD_RECORDS + schema.MAX_FILES, "an absurd size")
         if store.format_version == 1:
             bits, uncoded = (read_numbers(store, f"records/{n}", rows) for n in ("bits", "uncoded"))
             blocks = store.column("records/model_blocks")

@@ -24,7 +24,7 @@ def read_tables(store: Store, manifest: Mapping[str, Any]) -> Tables:
     require(all(isinstance(name, str) for name in names), "a file's name")
     require(all(type(count) is int and count >= 0 for count in counts), "a file's counts")
     count = sum(counts[::2])
-    require(count <= _MAX_UNITS and sum(counts[1::2]) <= schema.MAX_RECORDS, "an absurd size")
+    require(count <= _MAX_UNITS and sum(counts[1::2]) <= schema.MAX_HELD_RECORDS, "an absurd size")
     unit_counts, record_counts = np.array(counts, np.int64).reshape(-1, 2).T
     files = np.zeros(len(entries), schema.FILE)
     files["mode"] = schema.NO_MODE

@@ -6,11 +6,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hpcfcm.archive import schema
 from hpcfcm.archive.format1 import read_numbers
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.arrays import Array, Bytes, edges_of, ranges
 from hpcfcm.codecs.base import require
+from hpcfcm.errors import UsageError
 from hpcfcm.fasta.layout import Layout
 from hpcfcm.fasta.pansn import file_prefixes, is_chosen_by, pansn_name
 from hpcfcm.fasta.records import record_headers, record_names
@@ -21,10 +23,10 @@ from hpcfcm.text import decode_name
 
 class Records:
     def __init__(self, reader: Reader) -> None:
-        self.reader, placement = reader, reader.placement
-        self._names = np.empty(reader.record_count, object)
+        # These have a place for every record, but take memory only where they are written.
+        self.reader, self._names = reader, [""]
+        self._name_places = np.zeros(reader.record_count, np.int32)
         self._starts = np.zeros(reader.record_count + 1, np.int64)
-        self._starts[placement.record_edges] = placement.position_edges[placement.file_edges]
         self.lengths = np.zeros(reader.record_count, np.int64)  # known once `load` has seen them
         self._loaded: set[int] = set()
         self._columns: dict[str, Array] = {}
@@ -33,22 +35,39 @@ class Records:
     def load(self, files: Array) -> Array:
         """Read what the files need, and return their records. Predicted files give none."""
         reader, files = self.reader, files[~self.reader.is_predicted[files]]
+        placement = reader.placement
+        count = int((placement.record_edges[files + 1] - placement.record_edges[files]).sum())
+        if count > schema.MAX_HELD_RECORDS:
+            raise UsageError(
+                f"{reader.path}: this would look among {count:,} records, and the most is "
+                f"{schema.MAX_HELD_RECORDS:,}; choose some of its files"
+            )
         if reader.store.format_version == 1:
             self._load_format1()
         else:
+            for edge in (files, files + 1):
+                first = placement.position_edges[placement.file_edges[edge]]
+                self._starts[placement.record_edges[edge]] = first
             for unit in reader.units_of(files):
                 if unit not in self._loaded:
                     self._load_unit(unit)
-            for file in files[reader.placement.headerless[files]].tolist():
-                self._names[reader.placement.record_edges[file]] = headerless_name(
-                    reader.names[file]
-                )
-        rows = reader.placement.records_of(files)
+            bare = files[placement.headerless[files]]
+            names = [headerless_name(reader.names[file]) for file in bare.tolist()]
+            self._name(placement.record_edges[bare], names)
+        rows = placement.records_of(files)
         self.lengths[rows] = self._starts[rows + 1] - self._starts[rows]
         return rows
 
     def names(self, rows: Array | slice) -> list[str]:
-        return self._names[rows].tolist()
+        return list(map(self._names.__getitem__, self._name_places[rows].tolist()))
+
+    def check_unit(self, index: int) -> None:
+        """Read its records, and keep nothing."""
+        self._read_layout(index, record_names)
+
+    def _name(self, rows: Array | slice, names: Sequence[str]) -> None:
+        self._name_places[rows] = np.arange(len(names)) + len(self._names)
+        self._names += names
 
     def catalogue(self, files: Sequence[int] | None = None) -> Catalogue:
         return self.catalogue_of(None if files is None else Selection(list(files), []))
@@ -150,11 +169,11 @@ class Records:
 
     def _headers(self, files: Array, rows: Array) -> list[str]:
         """Seldom needed, so not kept. Format 1's table of records has only their first words."""
-        headers = self._names.copy()
+        headers = dict(zip(rows.tolist(), self.names(rows), strict=True))
         for unit in self.reader.units_of(files) if self.reader.store.format_version > 1 else ():
             records, texts, _ = self._read_layout(unit, record_headers)
-            headers[records] = texts
-        return headers[rows].tolist()
+            headers.update(zip(records.tolist(), texts, strict=True))
+        return list(map(headers.__getitem__, rows.tolist()))
 
     def _read_layout(
         self, index: int, read: Callable[[Bytes, Array], list[str]]
@@ -180,7 +199,7 @@ class Records:
         firsts = reader.placement.first_positions[rows] + reader.segments["lead"][rows]
         before = edges[edges_of(counts)[:-1]]
         self._starts[records] = np.repeat(firsts - before, counts) + edges[:-1]
-        self._names[records] = names
+        self._name(records, names)
         self._loaded.add(index)
 
     def _load_format1(self) -> None:
@@ -189,5 +208,6 @@ class Records:
             with self.reader.store.reading("its table of records"):
                 agree = starts[files.record_edges] == files.position_edges[files.file_edges]
                 require(bool(agree.all()), "the lengths do not add up")
-            self._names[:], self._starts = self.stored_names(), starts
+            self._name(slice(None), self.stored_names())
+            self._starts = starts
             self._loaded.add(0)

@@ -14,7 +14,9 @@ FORMAT_VERSION = 3
 HDF5_VERSIONS = ("v110", "v110")
 
 MAX_FILES = MAX_UNITS = 5_000_000
-MAX_RECORDS = 20_000_000  # gather holds their table in memory
+MAX_RECORDS = 1_000_000_000
+# Records in memory at once: those with tracks or a row in the accounts, and those looked among.
+MAX_HELD_RECORDS = 20_000_000
 MAX_SEGMENT_BYTES, MAX_FRAME_BYTES = 1 << 22, 1 << 23
 MAX_FRAME_SEGMENTS = 1 << 12
 MAX_BIN = 10_000_000  # so that a bin's sum fits 32 bits

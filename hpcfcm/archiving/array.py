@@ -36,7 +36,8 @@ def write_plan(
     force: bool,
 ) -> Plan:
     from hpcfcm.archive.store import is_archive
-    from hpcfcm.archiving.plan.planning import make_plan
+    from hpcfcm.archiving.plan.planning import plan_units
+    from hpcfcm.archiving.scan.stage import scan_inputs
 
     workspace = Workspace(archive)
     refuse_to_replace_inputs(archive, given)
@@ -45,7 +46,8 @@ def write_plan(
         workspace.plan.unlink(missing_ok=True)
         if is_archive(archive):
             workspace.plan.touch()  # should planning fail, the old archive must not pass for done
-        plan = make_plan(given, workspace, options, runner, reporter)
+        scan = scan_inputs(given, workspace, options, runner, reporter)
+        plan = plan_units(scan, workspace, options, runner, reporter)
         plan = replace(plan, tasks=tasks, force=force)
         workspace.drop_parts_but({job.key for job in plan.jobs()}, keep_partial=True)
         plan.save(workspace)

@@ -11,14 +11,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import Selection
 from hpcfcm.archiving.additions import Additions, scan_additions
-from hpcfcm.archiving.create import Created, carry_out
+from hpcfcm.archiving.create import Created, encode_and_gather
 from hpcfcm.archiving.gather.kept import Kept
 from hpcfcm.archiving.keeping import keep, relatives_of
 from hpcfcm.archiving.options import InputOptions, Options
 from hpcfcm.archiving.permissions import check_replaceable, keep_private
+from hpcfcm.archiving.plan.limits import count_records
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.renaming import Names
@@ -86,7 +89,7 @@ def change_archive(archive: Path, change: Change, runner: Runner, reporter: Repo
         plan, kept = _plan(reader, names, leaving, new, workspace, options, runner, reporter)
         if outdated or any(file.is_fixed for file in plan.files):  # which must never be left out
             plan = replace(plan, options=replace(options, keep_going=False))
-        created = carry_out(plan, workspace, runner, reporter, began, force=True, kept=kept)
+        created = encode_and_gather(plan, workspace, runner, reporter, began, force=True, kept=kept)
     added = created.files - len(plan.files) + len(new.files) - len(outdated)
     replaced = [reader.names[file] for file in outdated]
     return Changed(replace(created, files=added), present, replaced, removed, renamed)
@@ -134,7 +137,8 @@ def _plan(
         inputs = list(map(_renamed, stored_inputs(reader, again), (names.files[f] for f in again)))
         places = first_segments(reader, again)
         scan = scan_stored(inputs, places, workspace, options, runner, reporter).followed_by(new)
-        records = len(reader.placement.records_of(kept.files))
+        counts = np.diff(reader.placement.record_edges)[kept.files]
+        records = count_records(counts, reader.files[kept.files], reader.profile_bin)
         relatives = relatives_of(kept, may_join)
         return plan_units(scan, workspace, options, runner, reporter, relatives, records)
 

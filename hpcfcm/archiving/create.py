@@ -1,16 +1,15 @@
-"""Making an archive in one go: plan, encode, gather."""
+"""Making an archive in one go: scan, plan, encode and gather."""
 
 import os
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.scan.arguments import refuse_to_replace_inputs
-from hpcfcm.errors import InputError
 from hpcfcm.files import check_target
 from hpcfcm.runners.claim import claimed
 from hpcfcm.runners.runner import Reporter, Runner
@@ -58,18 +57,20 @@ def create_archive(
     refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
     warm_workers(given, options, runner)
-    from hpcfcm.archiving.plan.planning import (
-        make_plan,  # loads numba, now alongside the other ranks
-    )
+    # These load numba, now that the other ranks do so too.
+    from hpcfcm.archiving.plan.planning import plan_units
+    from hpcfcm.archiving.scan.stage import scan_inputs
 
     with claimed(workspace):
         began = time.monotonic()
         workspace.plan.unlink(missing_ok=True)
-        plan = make_plan(given, workspace, options, runner, reporter)
-        return carry_out(plan, workspace, runner, reporter, began, force=force)
+        scan = scan_inputs(given, workspace, options, runner, reporter)
+        plan = plan_units(scan, workspace, options, runner, reporter)
+        del scan  # what planning needed of each file
+        return encode_and_gather(plan, workspace, runner, reporter, began, force=force)
 
 
-def carry_out(
+def encode_and_gather(
     plan: "Plan",
     workspace: Workspace,
     runner: Runner,
@@ -79,8 +80,10 @@ def carry_out(
     force: bool,
     kept: "Kept | None" = None,
 ) -> Created:
+    from hpcfcm.archiving.encode.stage import encode_units
+
     times = [began, time.monotonic()]
-    plan, reused = _encode_all(plan, workspace, runner, reporter)
+    plan, reused = encode_units(plan, workspace, runner, reporter)
     times.append(time.monotonic())
     from hpcfcm.archiving.gather.assembly import gather
     from hpcfcm.archiving.gather.clearing import clear_workspace
@@ -90,29 +93,3 @@ def carry_out(
     spans = (stop - start for start, stop in pairwise([*times, time.monotonic()]))
     seconds = dict(zip(("plan", "encode", "gather"), spans, strict=True))
     return Created(len(plan.files), reused, plan.skipped, plan.left_out, seconds)
-
-
-def _encode_all(
-    plan: "Plan", workspace: Workspace, runner: Runner, reporter: Reporter
-) -> tuple["Plan", int]:
-    """Return the plan without the files that --keep-going left out, and the units resumed."""
-    from hpcfcm.archiving.encode.jobs import encode_jobs
-
-    reused = None
-    while True:
-        jobs = list(plan.jobs())
-        workspace.drop_parts_but({job.key for job in jobs})
-        outcomes = encode_jobs(jobs, plan.options, workspace.parts, runner, reporter)
-        reused = sum(outcome.reused for outcome in outcomes) if reused is None else reused
-        lost = dict(outcome.refusal for outcome in outcomes if outcome.refusal)
-        if not lost:
-            return plan, reused
-        while dependents := plan.dependents(lost):
-            lost |= {
-                f: f"{plan.files[f].name}: is stored by way of a bad input" for f in dependents
-            }
-        if len(lost) == len(plan.files):
-            raise InputError(next(iter(lost.values())))
-        for refusal in lost.values():
-            reporter.warn(f"skipping {refusal}")
-        plan = replace(plan.without(lost), skipped=[*plan.skipped, *lost.values()])

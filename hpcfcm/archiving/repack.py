@@ -11,7 +11,7 @@ from typing import Any
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.selection import NoSuchFile, Selection
 from hpcfcm.archiving.change import options_of
-from hpcfcm.archiving.create import Created, carry_out
+from hpcfcm.archiving.create import Created, encode_and_gather
 from hpcfcm.archiving.options import InputOptions, Options
 from hpcfcm.archiving.plan.planning import plan_units
 from hpcfcm.archiving.scan.arguments import refuse_to_replace_inputs
@@ -65,7 +65,7 @@ def repack_archives(
         workspace.plan.unlink(missing_ok=True)
         scan = scan_stored(inputs, places, workspace, options, runner, reporter)
         plan = plan_units(scan._replace(folders=folders), workspace, options, runner, reporter)
-        return carry_out(plan, workspace, runner, reporter, began, force=force)
+        return encode_and_gather(plan, workspace, runner, reporter, began, force=force)
 
 
 def choose_among(readers: Sequence[Reader], texts: Sequence[str] | None) -> list[Selection]:

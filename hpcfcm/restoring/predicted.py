@@ -52,7 +52,8 @@ class AllRecords(Records):
         with self.reader.store.reading("its table of files"):
             require(len(headers) == len(rows), "it counts a file's records wrongly")
         texts = np.frombuffer(b"".join(headers), np.uint8), np.array(list(map(len, headers)))
-        self._names[rows], self._titles[file] = record_names(*texts), record_headers(*texts)
+        self._name(rows, record_names(*texts))
+        self._titles[file] = record_headers(*texts)
         self.lengths[rows] = np.diff([*starts, len(self._letters)])
         self._places[file] = np.array(starts)
 

@@ -148,6 +148,10 @@ def _check_rebuilt(task: RebuildTask, advance: Advance) -> dict[int, ArchiveErro
 def _check_records(reader: Reader) -> None:
     """Reading a table checks it."""
     records, _ = Records(reader), reader.accounts
+    if not reader.profile_bin and reader.store.format_version > 1:
+        for unit in range(reader.unit_count):
+            records.check_unit(unit)
+        return
     rows = records.load(np.arange(len(reader.files)))
     if reader.profile_bin:
         for name in ("profile_start", "model_start", "model_stop"):

@@ -12,10 +12,11 @@ import numpy as np
 
 from benchmarks.bench import Bench, print_table
 from benchmarks.scale import build_human
-from hpcfcm.archiving.create import carry_out, create_archive
+from hpcfcm.archiving.create import create_archive, encode_and_gather
 from hpcfcm.archiving.gather.clearing import remove_all
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan.planning import make_plan
+from hpcfcm.archiving.plan.planning import plan_units
+from hpcfcm.archiving.scan.stage import scan_inputs
 from hpcfcm.arrays import Array
 from hpcfcm.progress import Advance
 from hpcfcm.runners.local import LocalRunner
@@ -70,7 +71,8 @@ def on_many_ranks(bench: Bench) -> None:
 
     def plan(source: Path, runner: _Stopwatch) -> None:
         workspace.create()
-        plans.append(make_plan([str(source)], workspace, options, runner, reporter))
+        scan = scan_inputs([str(source)], workspace, options, runner, reporter)
+        plans.append(plan_units(scan, workspace, options, runner, reporter))
         remove_all([workspace.spool], runner)
 
     steps = {}
@@ -79,7 +81,9 @@ def on_many_ranks(bench: Bench) -> None:
         os.sync()
         steps[name] = _timed(partial(plan, bench.scratch / "a.fa.gz"))
     steps["plain"] = _timed(partial(plan, plain))
-    rest = _timed(lambda runner: carry_out(plans[-1], workspace, runner, reporter, 0, force=True))
+    rest = _timed(
+        lambda runner: encode_and_gather(plans[-1], workspace, runner, reporter, 0, force=True)
+    )
 
     def row(name: str) -> list[str]:
         total, serial, *times = steps[name] + rest

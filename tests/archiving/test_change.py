@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import hpcfcm
+from hpcfcm.archive import schema
 from hpcfcm.restoring.decoder import UnitDecoder
 from support.cli import TIMEOUT, refusal
 from support.cli import hpcfcm as run
@@ -338,3 +339,23 @@ def test_any_sequence_of_changes_agrees_with_a_dictionary(tmp_path, seed, option
     for step in curator.random.sample(steps, len(steps)):
         getattr(curator, step)()
         assert list(contents(curator.archive).items()) == list(curator.files.items()), step
+
+
+def test_a_collection_may_have_more_records_than_any_step_holds(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(schema, "MAX_HELD_RECORDS", 10)
+    monkeypatch.setattr(schema, "MAX_RECORDS", 26)
+    archive = make(tmp_path, "a", GENOMES, codec="pan")
+    (
+        cli("verify", archive, "-j", 1),
+        cli("extract", archive, "-o", "out", "-j", 1),
+        cli("info", archive),
+    )
+    assert read_folder(tmp_path / "out") == GENOMES
+    assert cli("get", archive, "contig1:1-5", "--file", "s0_03").stdout.count(b"\n") == 2
+    assert "choose some of its files" in cli("get", archive, "contig1", status=2).stderr
+    write(tmp_path / "more.fa", GENOMES["s0_00.fa"])
+    assert "at most 26 records" in cli("add", archive, "more.fa", status=2).stderr
+    for options in (["--codec", "fcm"], ["--profile", "base"]):
+        assert (
+            "at most 10 records" in cli("repack", archive, "-o", "b.h5", *options, status=2).stderr
+        )

@@ -26,14 +26,14 @@ PARENTS = {1: 0, 2: 0, 3: 1}
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    def make_plan(*given, make=planning.make_plan, **more):
+    def plan_units(*given, make=planning.plan_units, **more):
         plan = make(*given, **more)
         segments = plan.segments.copy()
         segments["unit"] = [list(FILES).index(plan.files[f].name) for f in segments["file"]]
         segments = np.sort(segments, order=["unit", "offset"])
         return replace(plan, segments=segments, parents=PARENTS, signatures={})
 
-    monkeypatch.setattr(planning, "make_plan", make_plan)
+    monkeypatch.setattr(planning, "plan_units", plan_units)
     return write_folder(tmp_path / "in", FILES)
 
 

@@ -4,7 +4,8 @@ import pytest
 
 from hpcfcm.archiving.array import array_indices
 from hpcfcm.archiving.options import Options
-from hpcfcm.archiving.plan.planning import make_plan
+from hpcfcm.archiving.plan.planning import plan_units
+from hpcfcm.archiving.scan.stage import scan_inputs
 from hpcfcm.errors import UsageError
 from hpcfcm.runners.local import LocalRunner
 from hpcfcm.runners.runner import Reporter, balance
@@ -17,7 +18,8 @@ HUMAN_MEGABASES += [114, 107, 102, 90, 83, 80, 59, 64, 47, 51, 156, 57]
 
 def jobs(tmp_path, source, **options):
     (workspace := Workspace(tmp_path / "a.h5")).create()
-    plan = make_plan([str(source)], workspace, Options.parse(**options), LocalRunner(1), Reporter())
+    context = workspace, Options.parse(**options), LocalRunner(1), Reporter()
+    plan = plan_units(scan_inputs([str(source)], *context), *context)
     return list(plan.jobs())
 
 

@@ -13,15 +13,15 @@ from hpcfcm.archive.units import StoredUnit
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.cutting import Cuts, cut_companions, cut_scripts, cut_sequences
 from hpcfcm.archiving.plan.grouping import Bounds, Earlier, Grouping, Source, group_samples
+from hpcfcm.archiving.plan.limits import NO_RECORDS, RecordCount, count_records
 from hpcfcm.archiving.plan.plan import Plan
 from hpcfcm.archiving.plan.spans import Span, spans_of
 from hpcfcm.archiving.plan.splitting import split_into_segments
 from hpcfcm.archiving.scan.annotated import with_scripts
 from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.naming import kept_folders
-from hpcfcm.archiving.scan.stage import Scan, scan_inputs
+from hpcfcm.archiving.scan.stage import Scan
 from hpcfcm.arrays import Array
-from hpcfcm.errors import UsageError
 from hpcfcm.runners.runner import Reporter, Runner
 from hpcfcm.runners.workspace import Workspace
 
@@ -37,13 +37,6 @@ class Relative(NamedTuple):
     may_join: bool  # whether it may be planned again, together with the new samples
 
 
-def make_plan(
-    given: Sequence[str], workspace: Workspace, options: Options, runner: Runner, reporter: Reporter
-) -> Plan:
-    scan = scan_inputs(given, workspace, options, runner, reporter)
-    return plan_units(scan, workspace, options, runner, reporter)
-
-
 def plan_units(
     scan: Scan,
     workspace: Workspace,
@@ -51,14 +44,13 @@ def plan_units(
     runner: Runner,
     reporter: Reporter,
     relatives: Sequence[Relative] = (),
-    earlier_records: int = 0,
+    earlier_records: RecordCount = NO_RECORDS,
 ) -> Plan:
-    records = earlier_records + Placement(scan.blocks.rows, len(scan.files)).record_edges[-1]
+    records = np.diff(Placement(scan.blocks.rows, len(scan.files)).record_edges)
     scan, derived = with_scripts(scan, workspace, options, runner, reporter)
     files, blocks, names = scan.files, scan.blocks.rows, [file.name for file in scan.files]
-    records += blocks["headers"][np.isin(blocks["file"], list(derived))].sum()
-    if records > schema.MAX_RECORDS:
-        raise UsageError(f"an archive holds at most {schema.MAX_RECORDS:,} records; make several")
+    is_derived = np.isin(blocks["file"], list(derived))
+    np.add.at(records, blocks["file"][is_derived], blocks["headers"][is_derived])
     cuts = Cuts(len(relatives))
     cuts.check_room(_fewest_units(blocks, options))
     spans, grouping = spans_of(scan.blocks), Grouping([], set(), [])
@@ -71,8 +63,9 @@ def plan_units(
     else:
         cut_sequences(cuts, spans, options)
     rows["accounting"][[file for file, own in derived.items() if own.records]] = schema.AS_WHOLE
+    count_records(records, rows, options.profile_bin).check(earlier_records)
     texts = blocks[blocks["kind"] == schema.COMPANION]
-    is_script = np.isin(texts["file"], list(derived))
+    is_script = is_derived[blocks["kind"] == schema.COMPANION]
     cut_scripts(cuts, texts[is_script], derived)
     cut_companions(cuts, texts[~is_script], names)
     folders = kept_folders(scan.folders, names)
