@@ -1,4 +1,4 @@
-"""The C library's memmove, memcmp and memchr on byte arrays, for jitted code. No size is checked."""
+"""The C library's memmove, memcmp and memchr, for jitted code. No size is checked."""
 
 from typing import Any
 

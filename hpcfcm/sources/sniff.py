@@ -45,9 +45,10 @@ _FASTA_NAME = re.compile(r"\.(fa|fasta|fna|faa|ffn|frn|fas|fsa|fsa_nt|fsa_aa|mfa
 _DOCUMENT_NAME = re.compile(
     r"(\A|/)readme[^/]*\Z|\.(md|markdown|rst|html?|log|gff3?|gtf|py|sh|pl|r)\Z", re.I
 )
-# Formats that can be nearly all sequence: alignments, variants, graphs, and GFF with its genome.
+# Formats that can be nearly all sequence: alignments, variants, graphs, and ASN.1 (.sqn).
 _HOLDS_SEQUENCE = re.compile(
-    rb"\s*+(CLUSTAL|MUSCLE |# STOCKHOLM|#NEXUS|##maf|##fileformat|[HS]\t|\d+ +\d+\s*\n)"
+    rb"\s*+(CLUSTAL|MUSCLE |# STOCKHOLM|#NEXUS|##maf|##fileformat|[HS]\t|\d+ +\d+\s*\n"
+    rb"|[\w-]+ ::= )"
 )
 _GFF_SEQUENCE_MARK = b"##FASTA"
 _NOT_GRAPHIC = bytes(range(33)) + bytes(range(127, 256))

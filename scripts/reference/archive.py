@@ -11,7 +11,8 @@ from typing import Any, BinaryIO
 import h5py
 
 from reference import format1
-from reference.tables import Entry, Frame, Tables, fields, read_tables
+from reference.scripts import Table, letters_of, run_script
+from reference.tables import TEXT, Entry, Frame, Tables, fields, read_tables
 from reference.units import decode_unit
 
 try:
@@ -72,10 +73,30 @@ def _read_entries(version: int, tables: Tables, manifest: dict[str, Any]) -> lis
         for frame in unit.frames:
             _check(version, frame, tables)
         for segment in unit.segments:
-            parts[segment.file].append((segment.offset, segment.data))
+            parts[segment.file].append((segment.offset, segment.data, segment.kind))
     for index, file in enumerate(tables.files):
-        file.data = b"".join(data for _, data in sorted(parts[index]))
+        file.data = b"".join(data for _, data, _ in sorted(parts[index]))
+    _rebuild(tables.files, parts)
     return tables.files + tables.folders
+
+
+def _rebuild(files: list[Entry], parts: dict[int, list[tuple[int, bytes, int]]]) -> None:
+    """Derived files, and first those that may be others' table sources."""
+
+    def joined(index: int, of_text: bool) -> bytes:
+        return b"".join(data for _, data, kind in sorted(parts[index]) if (kind == TEXT) == of_text)
+
+    derived = {index: file.derived for index, file in enumerate(files) if file.derived}
+    left: dict[int, Table] = {}
+    for index, (form, size, sources, digest) in sorted(
+        derived.items(), key=lambda p: p[1].form & 2
+    ):
+        letter_sources, source = (sources[:-1], left[sources[-1]]) if form & 2 else (sources, [])
+        genome = b"".join(letters_of(joined(own, False)) for own in (*letter_sources, index))
+        data, left[index] = run_script(joined(index, True), genome, source)
+        if len(data) != size or (blake3 and blake3(data).digest()[:16] != digest):
+            raise ValueError("a rebuilt file does not match its digest")
+        files[index].data = data
 
 
 def _check(version: int, frame: Frame, tables: Tables) -> None:
