@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from hpcfcm.api.changing import remove, rename, repack
     from hpcfcm.api.creating import add, create
     from hpcfcm.api.in_memory import compress, decompress, profile
+    from hpcfcm.api.questions import Comparison, Match
     from hpcfcm.api.reading import Archive, open
     from hpcfcm.api.record import Record
     from hpcfcm.api.repairing import repair
@@ -30,8 +31,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Archive",
     "ArchiveError",
+    "Comparison",
     "HpcfcmError",
     "InputError",
+    "Match",
     "Record",
     "RegionError",
     "Repeat",
@@ -62,6 +65,7 @@ _HOMES = {
     **dict.fromkeys(("remove", "rename", "repack"), "api.changing"),
     **dict.fromkeys(("compress", "decompress", "profile"), "api.in_memory"),
     **dict.fromkeys(("Archive", "open"), "api.reading"),
+    **dict.fromkeys(("Comparison", "Match"), "api.questions"),
     "Record": "api.record",
     "repair": "api.repairing",
 }

@@ -10,7 +10,7 @@ import zstandard
 from numpy.typing import NDArray
 
 from hpcfcm.analysis import learned
-from hpcfcm.analysis.pieces import UnitPieces, batches, visit_records
+from hpcfcm.analysis.pieces import UnitPieces, batches, predicted_records, visit_records
 from hpcfcm.analysis.samples import Sample
 from hpcfcm.archive.records import Records
 from hpcfcm.errors import UsageError
@@ -94,6 +94,8 @@ def _read(
     for record, _, packed in sorted(piece for own in outcomes for piece in own):
         pieces[record].append(packed)
     compressor = zstandard.ZstdCompressor(_TRANSIT_LEVEL)
+    for record, letters in predicted_records(records, rows):
+        pieces[record].append(compressor.compress(letters))
     for sample in samples:
         own = (pieces[record] for record in sample.records.tolist())
         letters = _BETWEEN_RECORDS.join(b"".join(map(zstandard.decompress, one)) for one in own)

@@ -13,6 +13,7 @@ from hpcfcm.archive.records import Records
 from hpcfcm.archive.units import StoredUnit
 from hpcfcm.arrays import Array, Bytes, edges_of
 from hpcfcm.errors import ArchiveError
+from hpcfcm.fasta.regions import Region
 from hpcfcm.progress import Advance
 from hpcfcm.restoring.decoder import UnitDecoder
 from hpcfcm.restoring.unit_work import for_each_unit
@@ -43,6 +44,7 @@ def visit_records(
     step: str,
 ) -> list[Any]:
     """What `action` gives for each unit that holds some of the ascending records."""
+    rows = rows[~_are_predicted(records, rows)]
     tasks = _unit_pieces(records, rows)
     with reporter.progress(step, int(records.lengths[rows].sum())) as advance:
         outcomes = for_each_unit(action, tasks, runner, advance)
@@ -50,6 +52,17 @@ def visit_records(
         if isinstance(outcome, ArchiveError):
             raise outcome
     return outcomes
+
+
+def predicted_records(records: Records, rows: Array) -> Iterator[tuple[int, bytes]]:
+    """Those that no unit holds, as they are cut from a genome, with their letters."""
+    for row in rows[_are_predicted(records, rows)].tolist():
+        yield row, records.predicted_letters(Region(row, 0, int(records.lengths[row]), ""))
+
+
+def _are_predicted(records: Records, rows: Array) -> Array:
+    reader = records.reader
+    return reader.is_predicted[reader.placement.record_edges.searchsorted(rows, "right") - 1]
 
 
 def batches(task: UnitPieces, advance: Advance) -> Iterator[Batch]:

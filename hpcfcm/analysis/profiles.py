@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.analysis.samples import choose_samples
+from hpcfcm.archive.reader import Reader
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs.base import NO_VALUE
 from hpcfcm.errors import UsageError
@@ -15,6 +16,7 @@ from hpcfcm.fasta.regions import Catalogue, Region
 from hpcfcm.names import some_of
 from hpcfcm.progress import Steps, silent_steps
 from hpcfcm.restoring.contents import Bins, Contents, Runs, bin_edges, windows
+from hpcfcm.restoring.predicted import AllRecords
 
 if TYPE_CHECKING:
     from hpcfcm.analysis.learned import Models, Text
@@ -149,7 +151,7 @@ class Given(Profile):
         contents, lengths = self.contents, self.contents.records.lengths
         regions = [Region(row, 0, int(lengths[row]), "") for row in self._rows if lengths[row]]
         contents.expect(regions)
-        regions.sort(key=lambda region: next(contents.records.stretches(region)))
+        regions.sort(key=lambda region: next(contents.records.stretches(region), ()))
         with self._progress("learning", self._bases) as advance:
             for region in regions:
                 before = b""
@@ -157,6 +159,12 @@ class Given(Profile):
                     yield Text(letters := before + contents.letters(window), len(before))
                     before = letters[-CONTEXT:]
                     advance(window.stop - window.start)
+
+
+def read_profile(reader: Reader, given: Sequence[str], both_ways: bool, progress: Steps) -> Profile:
+    """Genes that are predicted from their genome have no cost of their own, but can be priced."""
+    contents = Contents(reader, progress, AllRecords(reader) if given else None)
+    return open_profile(contents, given, both_ways, progress)
 
 
 def open_profile(

@@ -1,18 +1,25 @@
 """Reading an archive from Python, in pyfaidx's manner."""
 
+import operator
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, Self, Unpack
 
 import numpy as np
+import pyfaidx
 
 from hpcfcm.api.keywords import REPORTER, InputKeywords, Inputs, as_paths, check_keywords
 from hpcfcm.api.record import Record
 from hpcfcm.api.view import View
 from hpcfcm.archive.summary import summarise
+from hpcfcm.errors import RegionError
+from hpcfcm.names import some_of
 from hpcfcm.restoring.listing import list_files, list_records, list_with_checksums
 from hpcfcm.runners.local import LocalRunner
+
+if TYPE_CHECKING:
+    from hpcfcm.api.questions import Comparison, Match, Queries
 
 
 class Archive:
@@ -33,7 +40,26 @@ class Archive:
         """The records' names. Equal names are told apart as `name#1`, `name#2`."""
         return list(self._view.catalogue.labels)
 
-    def __getitem__(self, name: str) -> Record:
+    def values(self) -> list[Record]:
+        return list(self)
+
+    def items(self) -> list[tuple[str, Record]]:
+        return [(record.name, record) for record in self]
+
+    def get_seq(self, name: str, start: int, end: int, rc: bool = False) -> pyfaidx.Sequence:
+        """As in pyfaidx, positions count from 1 here, and `end` is included."""
+        if start < 1 or end < start - 1:
+            raise RegionError(f"{name}:{start}-{end}: positions count from 1, from start to end")
+        sequence = self[name][start - 1 : end]
+        return -sequence if rc else sequence
+
+    def __getitem__(self, name: str | int) -> Record:
+        """By name, or by its place among `keys()`."""
+        if not isinstance(name, str):
+            rows = self._view.catalogue.rows
+            if not -len(rows) <= (number := operator.index(name)) < len(rows):
+                raise IndexError(f"there is no record {number} among {len(rows):,}")
+            return Record(self._view, self._view.catalogue.whole(rows[number]))
         catalogue = self._view.catalogue_with(name)
         return Record(self._view, catalogue.whole(catalogue.find(name)))
 
@@ -53,6 +79,38 @@ class Archive:
     def info(self) -> dict[str, Any]:
         """What `hpcfcm info --json` prints."""
         return summarise(self._view.contents.reader)
+
+    def open(self, file: str | os.PathLike[str]) -> BinaryIO:
+        """A stored file as a seekable binary file object, which decodes as it is read."""
+        reader = self._view.contents.reader
+        files = reader.selector.select([os.fspath(file)]).files
+        if len(files) != 1:
+            names = some_of([reader.names[own] for own in files]) or "an empty folder"
+            raise RegionError(f"{reader.path}: {os.fspath(file)!r} is not one file, but {names}")
+        return self._view.open(files[0])
+
+    def find(
+        self,
+        queries: "Queries",
+        *,
+        identity: float = 0.9,
+        coverage: float = 0.8,
+        jobs: int | None = None,
+    ) -> list["Match"]:
+        """What `hpcfcm find` lists for a sequence, the path of a FASTA file, a mapping from names
+        to sequences, or a list of sequences. `archive[match.record]` is a match's record."""
+        from hpcfcm.api.questions import find
+
+        return find(self._view, queries, identity, coverage, LocalRunner(jobs))
+
+    def compare(
+        self, files: Inputs = (), *, records: bool = False, jobs: int | None = None
+    ) -> "Comparison":
+        """What `hpcfcm compare` gives for `files`, or else for all that the archive was opened
+        with. With `records`, each record is a sample."""
+        from hpcfcm.api.questions import compare
+
+        return compare(self._view, as_paths(files), records, LocalRunner(jobs))
 
     def fetch(
         self,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hpcfcm.analysis.donors import DonorTrack
 from hpcfcm.analysis.tracks import mean_bits, steps_to_bits
+from hpcfcm.api.keywords import Inputs, as_paths
 from hpcfcm.api.view import View
 from hpcfcm.archive.schema import MAX_BIN
 from hpcfcm.errors import UsageError
@@ -24,6 +25,16 @@ class Record:
     @property
     def name(self) -> str:
         return self._whole.title
+
+    @property
+    def long_name(self) -> str:
+        """Its whole header, without the `>`."""
+        return self._view.header(self._whole.record)
+
+    @property
+    def file(self) -> str:
+        """The name of the stored file that holds it."""
+        return self._view.contents.records.file_name(self._whole.record)
 
     def __len__(self) -> int:
         return self._whole.stop
@@ -48,22 +59,31 @@ class Record:
         )
 
     def profile(
-        self, start: int = 0, stop: int | None = None, *, bin: int = 1
+        self,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        bin: int = 1,
+        given: Inputs = (),
+        both_ways: bool = False,
     ) -> NDArray[np.float32]:
         """Bits for each position, or their means in bins; NaN where nothing was coded, as at N.
 
         Bins start at multiples of `bin` in the record, and are cut at `start` and `stop`.
+        With `given`, the bits are those under models that learned only these files. With
+        `both_ways`, each is the lower of reading forwards and backwards.
         """
         if not 1 <= bin <= MAX_BIN:
             raise UsageError(f"bin runs from 1 to {MAX_BIN:,}")
         region, contents = self._region(start, stop), self._view.contents
         contents.expect([region])
+        profile = self._view.profile(as_paths(given), both_ways)
         parts = [np.zeros(0, np.float32)]
         for window in windows(region, bin):
             if bin == 1:
-                parts.append(steps_to_bits(contents.steps(window)))
+                parts.append(steps_to_bits(profile.steps(window)))
             else:
-                parts.append(mean_bits(*contents.bins(window, bin)[1:]).astype(np.float32))
+                parts.append(mean_bits(*profile.bins(window, bin)[1:]).astype(np.float32))
         return np.concatenate(parts)
 
     def models(self, start: int = 0, stop: int | None = None) -> NDArray[np.uint8]:

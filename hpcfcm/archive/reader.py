@@ -138,7 +138,12 @@ class Reader:
     @cached_property
     def genomes(self) -> Array:
         """For each file, the genome that it repeats, or else itself."""
-        return find_genomes(self.names, self.files["kind"], self.placement.by_file("positions"))
+        kinds, lengths = self.files["kind"], self.placement.by_file("positions")
+        owners, is_pan = find_genomes(self.names, kinds, lengths), self.is_pan
+        for file in np.flatnonzero(self.is_predicted).tolist():
+            sources = [own for own in self.tables.derived[file].sources if is_pan[own]]
+            owners[file] = owners[sources[0]] if sources else owners[file]
+        return owners
 
     @cached_property
     def selector(self) -> Selector:

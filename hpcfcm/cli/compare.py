@@ -40,14 +40,14 @@ def command(
     from hpcfcm.analysis.matrix_files import check_matrix_path, write_matrix
     from hpcfcm.analysis.samples import choose_samples
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.archive.records import Records
+    from hpcfcm.restoring.predicted import AllRecords
 
     runner, output = choose_runner(jobs), None if str(output) == "-" else output
     if output:
         refuse_to_replace_input(output, archive)
     check_matrix_path(output, force=force)
     with Reader(archive) as reader:
-        records = Records(reader)
+        records = AllRecords(reader)
         samples = choose_samples(
             records, file_texts(reader, names, files_from), by_record=by_record
         )

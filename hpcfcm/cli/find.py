@@ -16,9 +16,8 @@ from hpcfcm.cli.options import (
 from hpcfcm.files import refuse_to_replace_input
 from hpcfcm.names import some_of
 from hpcfcm.runners.launcher import choose_runner
-from hpcfcm.text import counted, encode_name
+from hpcfcm.text import counted
 
-_LONGEST_NAME = 40  # a longer --sequence is named by its number
 _LOWEST_SURE_IDENTITY = 0.75
 
 
@@ -61,7 +60,7 @@ def command(
     if [*map(str, paths), str(files_from)].count("-") > 1:
         raise click.UsageError("standard input can be read only once")
     from hpcfcm.archive.reader import Reader
-    from hpcfcm.archive.records import Records
+    from hpcfcm.restoring.predicted import AllRecords
 
     runner, output = choose_runner(jobs), None if str(output) == "-" else output
     with Reader(archive) as reader:
@@ -74,16 +73,13 @@ def command(
         kind = outputs.check_matches_path(output, force=force)
         thresholds = queries.Thresholds(identity, coverage)
         named = [pair for path in paths for pair in queries.read_queries(path)]
-        for number, text in enumerate(sequences, 1):
-            name = text if len(text) <= _LONGEST_NAME else f"sequence{number}"
-            named.append((name, encode_name(text)))
-        asked = queries.make_queries(named)
+        asked = queries.make_queries([*named, *queries.name_sequences(sequences)])
         short = [name for name, letters in asked if len(letters) < queries.SHORTEST_INEXACT]
         if short and identity < 1 and thresholds != queries.Thresholds():
             warn(f"under {queries.SHORTEST_INEXACT} bases, only exact matches: {some_of(short)}")
         if identity < _LOWEST_SURE_IDENTITY:
             warn(f"below an identity of {_LOWEST_SURE_IDENTITY}, many matches are missed")
-        records = Records(reader)
+        records = AllRecords(reader)
         chosen = choose_files(reader, files, files_from, records)
         search = matches.Search(asked, thresholds, kind == "FASTA")
         hits = matches.find_hits(records, chosen, search, runner, REPORTER)

@@ -36,10 +36,9 @@ def command(
     from hpcfcm.analysis.figures import check_figure_path
     from hpcfcm.analysis.plot import draw
     from hpcfcm.analysis.plot.curves import Layer
-    from hpcfcm.analysis.profiles import open_profile
+    from hpcfcm.analysis.profiles import read_profile
     from hpcfcm.archive.reader import Reader
     from hpcfcm.files import refuse_to_replace_input
-    from hpcfcm.restoring.contents import Contents
 
     check_figure_path(output, force=force)
     with ExitStack() as stack:
@@ -47,7 +46,7 @@ def command(
         for archive in archives:
             refuse_to_replace_input(output, archive)
             reader = stack.enter_context(Reader(archive))
-            profile = open_profile(Contents(reader, show_progress), given, both_ways, show_progress)
+            profile = read_profile(reader, given, both_ways, show_progress)
             chosen = choose_files(reader, files).files if files else None
             layers.append(Layer(profile, profile.catalogue(chosen, [text] if text else [])))
         region = layers[0].catalogue.resolve_all([text], warn)[0] if text else None

@@ -77,10 +77,9 @@ def command(
     if given and track == "donor":
         raise click.UsageError("--given applies to --track bits and model")
     from hpcfcm.analysis import tracks
-    from hpcfcm.analysis.profiles import open_profile
+    from hpcfcm.analysis.profiles import read_profile
     from hpcfcm.archive.reader import Reader
     from hpcfcm.files import refuse_to_replace_input
-    from hpcfcm.restoring.contents import Contents
 
     if str(output) == "-":
         output = None
@@ -89,7 +88,7 @@ def command(
     size = bin_size or (1 if below is above is None else tracks.DEFAULT_STRETCH_BIN)
     request = tracks.TrackRequest(track, size, below, above)
     with Reader(archive) as reader:
-        profile = open_profile(Contents(reader, show_progress), given, both_ways, show_progress)
+        profile = read_profile(reader, given, both_ways, show_progress)
         catalogue = profile.catalogue(choose_files(reader, files).files if files else None, texts)
         regions = catalogue.resolve_all(texts, warn)
         legend = tracks.export_track(profile, catalogue, regions, request, output, force=force)

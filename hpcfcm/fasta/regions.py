@@ -73,6 +73,13 @@ class Catalogue:
     def label(self, record: int) -> str:
         return self.labels[bisect_left(self.rows, record)]
 
+    @cached_property
+    def headers(self) -> dict[int, str]:
+        """By record, where they are known."""
+        return dict(
+            zip(self.rows, self._read_headers() if self._read_headers else (), strict=False)
+        )
+
     def __contains__(self, name: object) -> bool:
         return name in self._row_of
 
@@ -152,8 +159,7 @@ class Catalogue:
 
     @cached_property
     def _headers(self) -> list[tuple[str, int]]:
-        headers = self._read_headers() if self._read_headers else ()
-        return sorted(zip(headers, self.rows, strict=False))
+        return sorted((header, row) for row, header in self.headers.items())
 
     def _by_header(self, text: str) -> list[int]:
         """The records with this whole header, or else with a header that starts so."""

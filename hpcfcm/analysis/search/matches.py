@@ -1,12 +1,13 @@
 """A search from end to end: the units on all workers, and then the cuts between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcfcm.alphabet import DNA
-from hpcfcm.analysis.pieces import PIECE, Batch, visit_records
+from hpcfcm.analysis.pieces import PIECE, Batch, predicted_records, visit_records
 from hpcfcm.analysis.search.queries import Query, Thresholds, patterns_of, refuse_vague
 from hpcfcm.analysis.search.searcher import Hit, Margin, Searcher
 from hpcfcm.archive.reader import Reader
@@ -34,7 +35,9 @@ def find_hits(
     searcher = Searcher(patterns_of(search.queries), search.thresholds, search.with_letters)
     outcomes = visit_records(searcher.search_unit, records, rows, runner, reporter, "searching")
     hits = [hit for own, _ in outcomes for hit in own]
-    for batch in _joined(sorted(margin for _, own in outcomes for margin in own)):
+    margins = sorted(margin for _, own in outcomes for margin in own)
+    whole = (Margin(row, 0, 0, letters) for row, letters in predicted_records(records, rows))
+    for batch in _joined(chain(margins, whole)):
         hits += searcher.search(batch, ignore_progress)
     hits.sort(key=lambda hit: (hit.pattern >> 1, hit.record, hit.start, hit.pattern, hit.alignment))
     return _without_shadows(hits, search.queries)
@@ -48,7 +51,7 @@ def _dna_files(reader: Reader, files: Sequence[int]) -> list[int]:
     return found
 
 
-def _joined(margins: list[Margin]) -> Iterator[Batch]:
+def _joined(margins: Iterable[Margin]) -> Iterator[Batch]:
     """Margins that touch make one piece."""
     rows: list[list[int]] = []
     letters = bytearray()

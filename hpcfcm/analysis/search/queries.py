@@ -14,11 +14,12 @@ from hpcfcm.fasta.records import record_name, reverse_complement
 from hpcfcm.fasta.regions import Catalogue
 from hpcfcm.names import headerless_name
 from hpcfcm.sources.source import STDIN, read_lines
-from hpcfcm.text import counted
+from hpcfcm.text import counted, encode_name
 
 SHORTEST, SHORTEST_INEXACT = 15, 100
 MOST_LETTERS = 20_000_000  # of all queries; each takes a worker about 100 bytes
 _MOST_BY_CHANCE = 10_000_000
+_LONGEST_NAME = 40
 
 # A letter is a set of bases, a bit each. It matches a query's letter whose set holds its own.
 IUPAC = b"ACMGRSVTWYHKDBN"  # the sets 1 to 15
@@ -85,6 +86,14 @@ def read_queries(path: Path) -> Iterator[tuple[str, bytes]]:
     for record in records:
         header, _, letters = record.partition(b"\n")
         yield record_name(header), letters
+
+
+def name_sequences(texts: Iterable[str]) -> list[tuple[str, bytes]]:
+    """A short one is its own name."""
+    return [
+        (text if len(text) <= _LONGEST_NAME else f"sequence{number}", encode_name(text))
+        for number, text in enumerate(texts, 1)
+    ]
 
 
 def refuse_vague(queries: Sequence[Query], bases: int) -> None:
