@@ -18,7 +18,7 @@ DECODERS = {
 
 
 def parameters_of(codec: dict[str, Any]) -> SimpleNamespace:
-    return SimpleNamespace(**codec["parameters"])
+    return SimpleNamespace(version=codec["version"], **codec["parameters"])
 
 
 def residues_of(codec: dict[str, Any] | None, stream: bytes, length: int) -> bytes:

@@ -33,7 +33,7 @@ def votes(experts):
 
 class Walk:
     def __init__(self, codec, pool, stream):
-        self.codec, self.graph, self.text = codec, Graph(pool), bytearray()
+        self.codec, self.graph, self.text = codec, Graph(pool, codec.version), bytearray()
         self.answers, self.panel = Answers(stream, codec, self.graph.log), Panel(self.graph, codec)
         self.guides, self.phases = defaultdict(list), [None] * 12
         self.position = self.departure = self.style = self.length = self.quiet = self.pace = 0
@@ -43,7 +43,7 @@ class Walk:
         """A copy that goes on with another stream, and with no experts."""
         walk = deepcopy(self)
         walk.codec, walk.graph.pool, walk.text = codec, pool, bytearray()
-        walk.panel = Panel(walk.graph, codec)
+        walk.graph.version, walk.panel = codec.version, Panel(walk.graph, codec)
         for table in (walk.guides, walk.answers.slots):  # a longer one repeats the shorter
             for index, entry in list(table.items()):
                 for again in range(index, 1 << codec.place_bits, self.answers.slot_count):

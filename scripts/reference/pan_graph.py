@@ -30,8 +30,13 @@ class Edge:
     twin: "Edge" = None
 
 
+def is_short_run(edge):
+    return edge.link.kind == RUN and edge.link.size <= 16
+
+
 class Graph:
-    def __init__(self, pool):
+    def __init__(self, pool, version):
+        self.version = version
         self.pool, self.pooled, self.links, self.log = pool, 0, 0, [None]
         self.chains, self.heat = defaultdict(list), defaultdict(int)
 
@@ -49,10 +54,21 @@ class Graph:
         mirrored = [3 - base for base in letters[::-1]] if kind < RUN else letters
         edge.twin = Edge(edge.link, -target, -source, mirrored, edge)
         for each in (edge, edge.twin):
-            self.chains[each.source >> 3].insert(0, each)
+            chain = self.chains[each.source >> 3]
+            chain.insert(0, each)
+            if self.version > 1 and is_short_run(each):
+                self.thin(chain)
         self.links += 1
         self.warm(edge)
         return edge
+
+    def thin(self, chain):
+        runs = [e for e in chain[:64] if is_short_run(e) and e.letters == chain[0].letters]
+        for edge in runs[4:5]:
+            chain.remove(edge)
+            self.heat[edge.source] -= edge.link.heat
+            self.heat[edge.twin.source] -= edge.link.heat
+            edge.link.heat = 0
 
     def warm(self, edge):
         if max(self.heat[edge.source], self.heat[edge.twin.source]) < 240:

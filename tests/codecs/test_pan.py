@@ -11,6 +11,7 @@ from hpcfcm.codecs.base import CodecOptions, Tracks, ignore_progress
 from hpcfcm.codecs.dna.mix.codec import Mix
 from hpcfcm.codecs.dna.pan.codec import NEW_RECORD, NEW_SAMPLE, Pan
 from hpcfcm.codecs.dna.pan.eras import read_eras
+from hpcfcm.codecs.dna.pan.graph import RUN
 from hpcfcm.errors import UsageError
 from reference import pan as twin
 from support import coding
@@ -68,6 +69,33 @@ def test_the_twin_reads_far_jumps_and_edges_with_more_visits_than_are_kept():
     shuffled = [b"".join(blocks[k] for k in rng.integers(12, size=8)) for _ in range(12)]
     unit = Unit([genome, *shuffled, *[b"NA"] * 2300], level=1, solo=0, vetted=2)
     assert twin_letters(unit) == unit.decoded() == unit.letters
+
+
+def patchy(rng, genome, runs):
+    letters = bytearray(genome)
+    for at, size in zip(
+        rng.integers(len(genome), size=runs), rng.integers(1, 20, runs), strict=True
+    ):
+        letters[at : at + size] = b"NNNR"[at % 4 :][:1] * size
+    return bytes(letters)
+
+
+@pytest.mark.parametrize("level", [1, 2])
+def test_short_runs_do_not_pile_up_and_the_twin_forgets_them_alike(level):
+    rng = np.random.default_rng(level)
+    genome = random_letters(rng, 500)
+    unit = Unit([genome, *(patchy(rng, genome[: 400 + k], 8) for k in range(100))], level=level)
+    assert twin_letters(unit) == unit.decoded() == unit.letters
+    tables = unit.ending.tables
+    links, longest = tables.arrays["links"], 0
+    for edge in tables.arrays["chains"]:
+        runs = 0
+        while edge:
+            link = links[edge // 2]
+            runs += link["kind"] == RUN and link["size"] <= 16 and link["letters"] == ord("N")
+            edge = link["next"][edge % 2]
+        longest = max(longest, runs)
+    assert longest == 4
 
 
 @pytest.mark.parametrize("letters", [b"ACGT", b"ACGTacgtUu", bytes(range(33, 127))], ids=len)

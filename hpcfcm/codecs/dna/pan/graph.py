@@ -29,6 +29,7 @@ MAX_EDGE_BASES = 16
 MAX_CHAIN = 64  # edges further down a chain are forgotten
 LOWER_CASE, URACIL = 1, 2  # the bits of a style
 
+_SHORT_RUN, _MAX_SHORT_RUNS = 16, 4  # letters; and how many of one letter a chain keeps
 _MAX_HEAT = 240  # a byte still holds one more warming of both twins
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio
 _DNA, _RNA = (int.from_bytes(letters, "little") for letters in (b"ACGT", b"ACGU"))
@@ -110,6 +111,39 @@ def warm(s: State, edge: int, amount: int) -> None:
         heat(s)[there] += amount
 
 
+@inline_routine
+def move_to_front(s: State, before: int, edge: int) -> None:
+    """Of its chain, in which it follows the edge `before`, or none (0)."""
+    if before:
+        block = sources(s)[edge] >> BLOCK_BITS
+        link_of(s, before).next[u64(before & 1)] = next_in_chain(s, edge)
+        link_of(s, edge).next[u64(edge & 1)] = chains(s)[block]
+        chains(s)[block] = edge
+
+
+@inline_routine
+def _is_short_run(link: Record) -> bool:
+    return link.kind == RUN and link.size <= _SHORT_RUN
+
+
+@routine
+def _thin_short_runs(s: State, first: int) -> None:
+    """Take a chain's one short run too many out, with its heat, lest runs bury all else."""
+    before, edge, runs, letter = 0, first, 0, link_of(s, first).letters
+    for _ in range(MAX_CHAIN):
+        if not edge:
+            break
+        link, following = link_of(s, edge), next_in_chain(s, edge)
+        runs += _is_short_run(link) and link.letters == letter
+        if runs > _MAX_SHORT_RUNS:
+            link_of(s, before).next[u64(before & 1)] = following
+            heat(s)[sources(s)[edge]] -= link.heat
+            heat(s)[sources(s)[edge ^ 1]] -= link.heat
+            link.heat = 0
+            return
+        before, edge = edge, following
+
+
 @routine
 def add_edge(s: State, source: int, target: int, kind: int, size: int, letters: int) -> int:
     edge = s.edges
@@ -121,6 +155,8 @@ def add_edge(s: State, source: int, target: int, kind: int, size: int, letters: 
         sources(s)[edge + twin] = position
         link.next[twin] = chains(s)[position >> BLOCK_BITS]
         chains(s)[position >> BLOCK_BITS] = edge + twin
+        if _is_short_run(link) and s.version > 1:
+            _thin_short_runs(s, edge + twin)
     warm(s, edge, 1)
     return edge
 

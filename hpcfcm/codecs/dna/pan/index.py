@@ -31,6 +31,7 @@ _COMPARED = 256  # letters over which the copies through one seed are compared
 _NEAR_BEHIND = 64
 _NEAR_WORTH, _LEAST_WORTH = 36, 44  # of a copy close to the last one, and of any other
 _EARLY_EDGES = 1 << 15  # so few take no time to decode
+_MAX_FUTILE, _FUTILE_PER_LETTER = 1 << 12, 32  # seeds in vain, for each letter then passed over
 _LEVEL_REACH = 256  # letters for which the search also tries to go on where the copy left off
 _LEVEL_WORTH, _LEVEL_COMPARED = 30, 64
 _LEVEL_MASK = (1 << 2 * 8) - 1
@@ -147,9 +148,13 @@ def _best_copy(s: State, offset: int, first: int, position: int, least: int) -> 
         if worth >= (least or needed) and net > best:
             best, best_offset, best_target = net, offset - length, target - length
     if best:
+        s.futile = 0
         return best_offset, best_target
     # The next seeds would mostly lead to the same copies again.
-    return offset + 1 + (longest // (4 * BASE_WORTH) if longest > 2 * _LEAST_WORTH else 0), 0
+    skipped = longest // (4 * BASE_WORTH) if longest > 2 * _LEAST_WORTH else 0
+    # Noisy reads and repeats offer poor copies without end. A good one is found from any seed.
+    s.futile = min(s.futile + (longest > 0), _MAX_FUTILE)
+    return offset + 1 + max(skipped, s.futile // _FUTILE_PER_LETTER if longest else 0), 0
 
 
 @routine
@@ -162,8 +167,10 @@ def search(s: State, first: int, end: int, position: int, least: int) -> tuple[i
     _update_index(s)
     resume, stop = first, min(end, s.window_size - _SEED + 1)
     for start in range(first, stop, WORD_BASES):
-        seeds = _find_seeds(s, window_word(s, start), window_word(s, start + WORD_BASES))
         is_level = not least and start - first < _LEVEL_REACH and position < s.pool_end
+        if resume >= start + WORD_BASES and not is_level:
+            continue
+        seeds = _find_seeds(s, window_word(s, start), window_word(s, start + WORD_BASES))
         tried = ((1 << WORD_BASES) - 1 if is_level else seeds) & (
             1 << min(stop - start, WORD_BASES)
         ) - 1

@@ -11,9 +11,10 @@ from hpcfcm.codecs.dna.pan.graph import (
     pool_word,
     target_of,
 )
-from hpcfcm.codecs.dna.pan.state import BLOCK_BITS, State, chains, heat, sources
+from hpcfcm.codecs.dna.pan.parameters import POOL_BITS, WINDOW_LETTERS
+from hpcfcm.codecs.dna.pan.state import BLOCK_BITS, REMEMBERED_FITS, State, chains, heat, sources
 from hpcfcm.codecs.dna.pan.window import LOW_BITS, marks_word, window_word
-from hpcfcm.jit import i64
+from hpcfcm.jit import i64, u64
 from hpcfcm.jit.packing import WORD_BASES, bit_length, low_zeros
 from hpcfcm.jit.routines import inline_routine, routine
 
@@ -64,6 +65,16 @@ def _fitting_edge(s: State, offset: int, position: int) -> int:
     return found
 
 
+@inline_routine
+def _remembered_fit(s: State, offset: int, position: int) -> int:
+    """Rival moves mostly lead past the same mismatches, and a long chain is slow to read."""
+    key = (s.windows * WINDOW_LETTERS + offset) << POOL_BITS + 2 | position
+    slot = u64(2 * ((3 * offset + 2 * (position - s.middle)) % REMEMBERED_FITS))
+    if s.fits[slot] != key:
+        s.fits[slot], s.fits[slot + u64(1)] = key, _fitting_edge(s, offset, position)
+    return s.fits[slot + u64(1)]
+
+
 @routine
 def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
     """The worth of the best copy from here that stops by offset `end`, using known edges."""
@@ -75,7 +86,8 @@ def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
         best = max(best, worth)
         if offset == end:
             break
-        edge = _fitting_edge(s, offset, position) if heat(s)[position] else 0
+        is_base = marks_word(s, offset) & 1
+        edge = _remembered_fit(s, offset, position) if is_base and heat(s)[position] else 0
         if edge:
             size = link_of(s, edge).size
             offset, position = offset + size, target_of(s, edge)
@@ -83,7 +95,7 @@ def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
         elif position == s.pool_end:
             break
         else:
-            worth -= MISMATCH_COST if marks_word(s, offset) & 1 else 1
+            worth -= MISMATCH_COST if is_base else 1
             offset, position = offset + 1, position + 1
     return best
 

@@ -13,6 +13,7 @@ from hpcfcm.codecs.dna.pan.row_state import (
     State,
     entry_at,
     row_at,
+    text,
 )
 from hpcfcm.jit import i64, u64
 from hpcfcm.jit.letters import COMPARED_LETTERS, WORD_LETTERS, differing, word_at
@@ -59,33 +60,42 @@ def _vote(s: State, row: int, votes: int) -> None:
 
 
 @inline_routine
-def _enter(s: State, key: int, row: int) -> None:
+def _enter(s: State, key: int, row: int) -> int:
+    """Return the row that had the key last, if any."""
     entry, check = entry_at(s, key >> 16 & s.index_mask), key & 0xFFFF
     if entry.check != check or not entry.count:
-        entry.check, entry.count, entry.first = check, 0, row
+        entry.check, entry.count, entry.first, entry.latest = check, 0, row, NO_ROW
     elif entry.count <= _COMMON:
         _vote(s, entry.first, _FULL_VOTE // entry.count)
         _vote(s, entry.latest, _FULL_VOTE // entry.count)
+    before = i64(entry.latest)
     entry.count, entry.latest = entry.count + 1, row
+    return before
 
 
 @routine
-def _poll(s: State, row: int, first: int, end: int) -> None:
-    """Count the votes of a row's stretches between two columns, and add those to the index."""
+def _poll(s: State, row: int, first: int, end: int) -> int:
+    """Count the votes of a row's stretches between two columns, and add those to the index.
+
+    Return the latest row that had them all, if any: of equal rows, the nearest is cheapest to name.
+    """
     for place in range(NOMINEES):
         s.votes[place] = 0
-    address, middle, long = s.text + row_at(s, row).start, 0, 0
+    address, middle, long, whole = s.text + row_at(s, row).start, 0, 0, 1
     for column in range(-(-first // BLOCK) * BLOCK, end - BLOCK + 1, BLOCK):
         key = _stirred(word_at(address + column) + column)
         key = _stirred(key + word_at(address + column + WORD_LETTERS))
         _enter(s, scramble(key), row)
-        middle = _stirred(middle + key)
+        middle, whole = _stirred(middle + key), _stirred(whole + key)
         if (column + BLOCK) % _MIDDLE == 0:
             _enter(s, scramble(middle), row)
             middle, long = 0, _stirred(long + middle)
         if (column + BLOCK) % _LONG == 0:
             _enter(s, scramble(long), row)
             long = 0
+    for column in range(max(end - end % BLOCK, first), end):
+        whole = _stirred(whole + text(s)[row_at(s, row).start + column])
+    return _enter(s, scramble(whole), row)
 
 
 @inline_routine
@@ -113,13 +123,14 @@ def choose_donor(s: State, span: Record) -> int:
     for row in (row_at(s, span.row).donor, span.row - 1, row_at(s, span.row - 1).donor):
         misses = _misses(s, span, row, least)
         donor, least = row if misses < least else donor, misses
-    if donor and not least:
+    if not least and (column or donor == span.row - 1):
         return donor
-    _poll(s, span.row, column, column + span.size)
+    row = _poll(s, span.row, column, column + span.size) or _elect(s)
     for _ in range(_FINALISTS):
-        row = _elect(s)
-        if not row:
+        misses = _misses(s, span, row, least + 1)
+        if misses < least or (misses == least and row > donor > 0 and not column):
+            donor, least = row, misses
+        if not row or (donor and not least):
             break
-        misses = _misses(s, span, row, least)
-        donor, least = row if misses < least else donor, misses
+        row = _elect(s)
     return donor

@@ -19,6 +19,7 @@ NOWHERE = (1 << 31) - 1  # the source of edges 0 and 1, which stand for none
 FIRST_EDGE = 2
 BLOCK_BITS = 3  # the edges that leave 2**this positions share a chain
 SPARE_STEPS = 16  # an era may run this far past full, until a step spells a letter
+REMEMBERED_FITS = 128
 MAX_GROWTH = 2048  # bases that enter the pool at once
 
 ODDS_STEP_BITS = 6  # the table of odds has 2**this entries for each bit of log-odds
@@ -87,10 +88,13 @@ _NUMBERS = (
     "planned move_source move_edge move_kind move_size move_letters move_target",
     "window_start window_size next_mark index_bits indexed",
     "own_from own_worth early_worth far_worth",
+    # It has loaded so many `windows`, and lately found so many seeds `futile`.
+    "windows futile",
 )
 STATE = np.dtype(
     [(name, np.uint32, LANES) for name in _WORD_ROWS]
     + [(name, np.float32, LANES) for name in _FLOAT_ROWS]
+    + [("fits", np.int64, 2 * REMEMBERED_FITS)]  # the encoder's: a key, and then an edge
     + [(name, np.int64) for name in " ".join(_NUMBERS).split()]
 )
 

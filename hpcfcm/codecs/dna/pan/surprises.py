@@ -1,4 +1,15 @@
-"""Coding a step that no expert foresaw: where it leaves the pool, and by which edge."""
+"""Coding a step that no expert foresaw: its *source*, where it leaves the pool, and then its edge.
+
+The source lies between the walk and the leader's edge. That stretch is cut into buckets:
+
+    walk |0|1 1|2 2 2 2|3 3 3 3 3 3 3 3|4 4 4 ... | leader's edge
+
+First the bucket is named, and then a position in it. A position's *heat* counts the earlier
+surprises there, and makes it likelier. Only a position with heat offers the edges that it has.
+Each `_is_` function asks one question: it gives the encoder's answer, and then six contexts.
+"""
+
+from typing import NamedTuple
 
 from hpcfcm.codecs.dna.pan.decisions import (
     BUCKET,
@@ -13,7 +24,7 @@ from hpcfcm.codecs.dna.pan.decisions import (
     pace_of,
     point_in,
 )
-from hpcfcm.codecs.dna.pan.graph import MAX_CHAIN, link_of, next_in_chain, warm
+from hpcfcm.codecs.dna.pan.graph import MAX_CHAIN, link_of, move_to_front, next_in_chain, warm
 from hpcfcm.codecs.dna.pan.new_edges import code_new_edge
 from hpcfcm.codecs.dna.pan.sites import code_site
 from hpcfcm.codecs.dna.pan.state import BLOCK_BITS, State, chains, heat, sources, visits
@@ -22,10 +33,17 @@ from hpcfcm.jit.packing import bit_length, low_zeros
 from hpcfcm.jit.routines import inline_routine, routine
 from hpcfcm.jit.vectors import mask_bits, row, where
 
-_SURVEYED = 1024  # positions whose heat is summed in advance
+_SUMMED = 1024  # positions whose heat is summed in advance
 _CLOSE_BUCKETS = 4
 _CLOSE = (1 << _CLOSE_BUCKETS) - 1
-_SLOW_PACE = 6  # from here on, one question rules out the close buckets
+_SLOW_PACE = 6  # where surprises are this far apart, one question covers the close buckets
+
+
+class Bucket(NamedTuple):
+    rank: int  # it has 2**rank positions, unless it is the last
+    first: int
+    stop: int
+    heat: int
 
 
 @routine
@@ -38,7 +56,7 @@ def _heat_between(s: State, first: int, end: int) -> int:
 
 @routine
 def _bar_wanted(s: State, barring: int) -> None:
-    """Take the edges that experts want out of the heat and the chains, or put them back."""
+    """The edges that experts want were refused already. Hide them and their heat, or undo that."""
     lanes = i64(mask_bits(where(row(s.source, 0) <= s.target, row(s.say, 0), 0) > 0))
     while lanes:
         edge = i64(s.want[u64(low_zeros(lanes))])
@@ -56,8 +74,102 @@ def _ratio(part: int, rest: int) -> int:
     return clamp(half_bits(4 * part) - half_bits(4 * rest) + 18, 0, 28)
 
 
+@inline_routine
+def _warmth(total_heat: int) -> int:
+    """A context below 16."""
+    return min(half_bits(total_heat), 15)
+
+
+@inline_routine
+def _trust(s: State) -> int:
+    """A context below 8 for the say of the leader and of those who agreed with it."""
+    return min(bit_length(s.votes_for) >> 1, 7)
+
+
+@inline_routine
+def _heat_odds(s: State, inside: int, beyond: int, is_all_summed: int) -> int:
+    """A context for the heat in a stretch against that beyond it, and for the last outcome."""
+    return _ratio(inside, beyond) * 16 + (1 - is_all_summed) * 8 + (s.outcomes & 7)
+
+
+@inline_routine
+def _is_close(s: State, end: int, close_heat: int, heat_odds: int) -> int:
+    """Ask whether the source is among the next _CLOSE positions."""
+    pace = pace_of(s)
+    return ask_widely(
+        s,
+        CLOSE,
+        s.move_source < s.position + _CLOSE,
+        s.last_kind * 16 + pace,
+        _ratio(_CLOSE, end - s.position - _CLOSE) * 16 + pace,
+        heat_odds,
+        _warmth(close_heat) * 8 + _trust(s),
+        s.outcomes,
+        min(half_bits(s.quiet), 31),
+    )
+
+
+@inline_routine
+def _is_in_bucket(s: State, bucket: Bucket, end: int, heat_odds: int) -> int:
+    """Ask whether the source is in this bucket, and not between it and `end`."""
+    pace, rank = pace_of(s), min(bucket.rank, 15)
+    return ask_widely(
+        s,
+        BUCKET,
+        s.move_source < bucket.stop,
+        rank * 16 + pace,
+        _ratio(bucket.stop - bucket.first, end - bucket.stop) * 16 + pace,
+        heat_odds,
+        (_warmth(bucket.heat) * 16 + rank) * 8 + _trust(s),
+        rank * 64 + s.outcomes,
+        (rank * 8 + s.last_kind) * 8 + min(bit_length(s.quiet) >> 1, 7),
+    )
+
+
+@inline_routine
+def _is_hot(s: State, bucket: Bucket) -> int:
+    """Ask whether the source is one of the bucket's positions that have heat."""
+    warmth, rank = _warmth(bucket.heat), min(bucket.rank, 15)
+    reuse = min(bit_length(s.logged // s.edges), 15)  # how often an edge has been taken
+    return ask_widely(
+        s,
+        HOT,
+        not s.decoding and heat(s)[s.move_source] > 0,
+        _ratio(bucket.heat, bucket.stop - bucket.first),
+        warmth * 16 + rank,
+        s.outcomes,
+        _trust(s) * 16 + pace_of(s),
+        s.last_kind * 16 + rank,
+        reuse * 16 + warmth,
+    )
+
+
+@inline_routine
+def _code_bucket(s: State) -> Bucket:
+    """Ask of each bucket in turn, up to the leader's edge, whether it holds the source."""
+    first, end, rank = s.position, s.target + 1, 0
+    is_all_summed = end - first <= _SUMMED
+    heat_left = _heat_between(s, first, min(end, first + _SUMMED))
+    if pace_of(s) >= _SLOW_PACE and end - first > _CLOSE:
+        close_heat = _heat_between(s, first, first + _CLOSE)
+        odds = _heat_odds(s, close_heat, heat_left - close_heat, is_all_summed)
+        if _is_close(s, end, close_heat, odds):
+            end, heat_left, is_all_summed = first + _CLOSE, close_heat, True
+        else:
+            first, rank, heat_left = first + _CLOSE, _CLOSE_BUCKETS, heat_left - close_heat
+    while True:
+        stop = min(first + (1 << rank), end)
+        bucket = Bucket(rank, first, stop, _heat_between(s, first, stop))
+        heat_left = max(heat_left - bucket.heat, 0)
+        odds = _heat_odds(s, bucket.heat, heat_left, is_all_summed)
+        if stop == end or _is_in_bucket(s, bucket, end, odds):
+            return bucket
+        first, rank = stop, rank + 1
+
+
 @routine
 def _code_by_heat(s: State, first: int, total: int) -> int:
+    """Choose a position from `first` on, each by its share of the `total` heat."""
     position, below = first, 0
     point = point_in(s, total) if s.decoding else _heat_between(s, first, s.move_source)
     while below + heat(s)[position] <= point:
@@ -69,93 +181,51 @@ def _code_by_heat(s: State, first: int, total: int) -> int:
 
 @routine
 def _code_source(s: State) -> tuple[int, int]:
-    """Buckets double in width from the walk's position. Return a position, and if it is hot."""
-    end = s.target + 1
-    surveyed = min(end, s.position + _SURVEYED)
-    rest = _heat_between(s, s.position, surveyed)
-    first, bucket, pace, past = s.position, 0, pace_of(s), s.outcomes
-    trust = min(bit_length(s.votes_for) >> 1, 7)
-    if pace >= _SLOW_PACE and end - first > _CLOSE:
-        mass = _heat_between(s, first, first + _CLOSE)
-        if ask_widely(
-            s,
-            CLOSE,
-            s.move_source < first + _CLOSE,
-            s.last_kind * 16 + pace,
-            _ratio(_CLOSE, end - first - _CLOSE) * 16 + pace,
-            _ratio(mass, rest - mass) * 16 + (end > surveyed) * 8 + (past & 7),
-            min(half_bits(mass), 15) * 8 + trust,
-            past,
-            min(half_bits(s.quiet), 31),
-        ):
-            end, rest = first + _CLOSE, mass
-        else:
-            first, bucket, rest = first + _CLOSE, _CLOSE_BUCKETS, rest - mass
-    while True:
-        stop = min(first + (1 << bucket), end)
-        mass = _heat_between(s, first, stop)
-        rest = max(rest - mass, 0)
-        row = min(bucket, 15)
-        warmth = min(half_bits(mass), 15)
-        if stop == end or ask_widely(
-            s,
-            BUCKET,
-            s.move_source < stop,
-            row * 16 + pace,
-            _ratio(stop - first, end - stop) * 16 + pace,
-            _ratio(mass, rest) * 16 + (end > surveyed) * 8 + (past & 7),
-            (warmth * 16 + row) * 8 + trust,
-            row * 64 + past,
-            (row * 8 + s.last_kind) * 8 + min(bit_length(s.quiet) >> 1, 7),
-        ):
-            break
-        first, bucket = stop, bucket + 1
-    if mass and ask_widely(
+    """Return the position at which the walk leaves the pool, and whether that has heat."""
+    bucket = _code_bucket(s)
+    first, count = bucket.first, bucket.stop - bucket.first
+    if bucket.heat and _is_hot(s, bucket):
+        return _code_by_heat(s, first, bucket.heat), 1
+    if not s.is_quick and count > 1:
+        return code_site(s, first, count), 0
+    return first + code_uniform(s, s.move_source - first, count), 0
+
+
+@inline_routine
+def _is_taken(s: State, edge: int, refused: int, heat_left: int) -> int:
+    """Ask whether the walk takes an edge, after refusing some and before others of this heat."""
+    link = link_of(s, edge)
+    turn, odds = min(refused, 7), _ratio(link.heat, heat_left)
+    last_visit = visits(s)[link.first_visit + link.visits - 1]
+    return ask_widely(
         s,
-        HOT,
-        not s.decoding and heat(s)[s.move_source] > 0,
-        _ratio(mass, stop - first),
-        warmth * 16 + row,
-        past,
-        trust * 16 + pace,
-        s.last_kind * 16 + row,
-        min(bit_length(s.logged // s.edges), 15) * 16 + warmth,
-    ):
-        return _code_by_heat(s, first, mass), 1
-    if not s.is_quick and stop - first > 1:
-        return code_site(s, first, stop - first), 0
-    return first + code_uniform(s, s.move_source - first, stop - first), 0
+        WHICH_EDGE,
+        edge == s.move_edge,
+        odds * 8 + turn,
+        odds * 8 + link.kind,
+        half_bits(link.visits) * 8 + link.kind,
+        s.outcomes * 2 + (heat_left > 0),
+        half_bits(link.heat) * 8 + turn,
+        min(half_bits(s.logged - last_visit), 63),
+    )
 
 
 @routine
 def _code_known_edge(s: State, source: int) -> int:
     """Offer the edges that leave a position, the latest surprise first. Return one, or 0."""
-    block, rest = source >> BLOCK_BITS, i64(heat(s)[source])
-    edge, before, asked = i64(chains(s)[block]), 0, 0
+    heat_left, refused = i64(heat(s)[source]), 0
+    before, edge = 0, i64(chains(s)[source >> BLOCK_BITS])
     for _ in range(MAX_CHAIN):
         if not edge:
             break
         link = link_of(s, edge)
-        if sources(s)[edge] == source and not link.barred >> (edge & 1) & 1:
-            rest -= link.heat
-            rank, odds = min(asked, 7), _ratio(link.heat, rest)
-            if ask_widely(
-                s,
-                WHICH_EDGE,
-                edge == s.move_edge,
-                odds * 8 + rank,
-                odds * 8 + link.kind,
-                half_bits(link.visits) * 8 + link.kind,
-                s.outcomes * 2 + (rest > 0),
-                half_bits(link.heat) * 8 + rank,
-                min(half_bits(s.logged - visits(s)[link.first_visit + link.visits - 1]), 63),
-            ):
-                if before:
-                    link_of(s, before).next[u64(before & 1)] = next_in_chain(s, edge)
-                    link.next[u64(edge & 1)] = chains(s)[block]
-                    chains(s)[block] = edge
+        is_barred = link.barred >> (edge & 1) & 1
+        if sources(s)[edge] == source and not is_barred:
+            heat_left -= link.heat
+            if _is_taken(s, edge, refused, heat_left):
+                move_to_front(s, before, edge)
                 return edge
-            asked += 1
+            refused += 1
         before, edge = edge, next_in_chain(s, edge)
     return 0
 

@@ -56,6 +56,7 @@ def load_window(s: State, start: int, length: int, style: int) -> None:
     """Show the piece, of this length, from `start` on, where the walk is in this style."""
     size = min(length - start, WINDOW_LETTERS)
     s.window_start, s.window_size, s.next_mark = start, size, -1
+    s.windows += 1
     bases, marks, address = _bases(s), _marks(s), s.input + start
     word = 0
     while word * WORD_BASES < size:
