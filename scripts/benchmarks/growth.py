@@ -13,7 +13,8 @@ from benchmarks.tools import seconds
 
 _LONE = ("E_coli", "S_cerevisiae", "human_chrX_10Mb", "mouse_softmasked_5Mb")
 _SPECIES = ("ngono200", "salmonella10", "hpylori5", "yeast7")
-_BATCHES = 10
+_BATCHES, _SINGLES = 10, 40
+_SISTERS = ("ecoli50", "salmonella10")
 _VIRUSES = "sc2_100000"
 # A human haplotype differs from another at about one base in a thousand.
 _SITES_A_BASE, _FOUNDERS, _BASES_A_CROSSOVER, _PRIVATE_A_BASE = 0.004, 8, 200_000, 0.00005
@@ -24,11 +25,18 @@ def _size(bench: Bench, source: Path, *options: object) -> int:
     return bench.summary(source, "--codec=pan", *options)["archive_bytes"]
 
 
-def _linked(folder: Path, files: list[Path]) -> Path:
+def linked(folder: Path, files: list[Path]) -> Path:
     folder.mkdir()
     for number, path in enumerate(files):
         (folder / f"{number:06}.fa").symlink_to(path)
     return folder
+
+
+def _grown(bench: Bench, batches: list[list[Path]]) -> int:
+    bench.once("hpcfcm", "run", *batches[0], "-o", "grown.h5", "--codec=pan", "--force")
+    for batch in batches[1:]:
+        bench.once("hpcfcm", "add", "grown.h5", *batch)
+    return (bench.scratch / "grown.h5").stat().st_size
 
 
 def grouping(bench: Bench) -> None:
@@ -43,7 +51,7 @@ def grouping(bench: Bench) -> None:
         compare(f"{name} alone", _size(bench, bench.plain(name)), "`mix`", mix)
     files = [path for name in _SPECIES for path in files_of(bench.collection(name))]
     random.Random(0).shuffle(files)
-    shuffled = _linked(bench.scratch / "shuffled", files)
+    shuffled = linked(bench.scratch / "shuffled", files)
     apart = sum(_size(bench, bench.collection(name)) for name in _SPECIES)
     compare("four species, shuffled", _size(bench, shuffled), "four archives", apart)
     yeast = bench.collection("yeast7")
@@ -51,20 +59,20 @@ def grouping(bench: Bench) -> None:
     compare(
         f"yeast7 in {cut['units']} units", cut["archive_bytes"], "one unit", _size(bench, yeast)
     )
-    samples = files_of(gonococci := bench.collection("ngono200"))
+    sisters = [path for name in _SISTERS for path in files_of(bench.collection(name))]
+    apart = sum(_size(bench, bench.collection(name)) for name in _SISTERS)
+    together = _size(bench, linked(bench.scratch / "sisters", sisters))
+    compare(" with ".join(_SISTERS), together, "two archives", apart)
+    samples = files_of(few := bench.collection("ngono200"))
     step = len(samples) // _BATCHES
-    bench.once("hpcfcm", "run", *samples[:step], "-o", "grown.h5", "--codec=pan")
-    for at in range(step, len(samples), step):
-        bench.once("hpcfcm", "add", "grown.h5", *samples[at : at + step])
-    grown = (bench.scratch / "grown.h5").stat().st_size
-    compare("ngono200 added in ten batches", grown, "one run", _size(bench, gonococci))
+    grown = _grown(bench, [samples[at : at + step] for at in range(0, len(samples), step)])
+    compare("ngono200 added in ten batches", grown, "one run", _size(bench, few))
+    random.Random(0).shuffle(samples := files_of(many := bench.collection("ngono1102")))
+    grown = _grown(bench, [sorted(samples[_SINGLES:]), *([own] for own in samples[:_SINGLES])])
+    compare(f"ngono1102, with {_SINGLES} added singly", grown, "one run", _size(bench, many))
     print_table(("Level 2", "bytes", "beside", "difference"), rows)
     packed = bench.summary(bench.plain("E_coli"), "--codec=pan", "--level=1")
     print(f"E_coli at level 1: {8 * packed['archive_bytes'] / packed['bases']:.4f} bits a base\n")
-    run = ("hpcfcm", "run", shuffled, "--codec=pan", "--force")
-    one, two = (bench.time("mpirun", "-n", ranks, *run, one_core=False) for ranks in (1, 2))
-    row = ("four species", seconds(one), seconds(two), f"{one.seconds / two.seconds:.2f}")
-    print_table(("Level 2", "1 rank, s", "2 ranks, s", "speed-up"), [row])
 
 
 def _timed_row(bench: Bench, what: str, folder: Path) -> list[str]:
@@ -104,7 +112,7 @@ def haplotypes(bench: Bench) -> None:
     folder, rows = bench.scratch / "haplotypes", []
     made = simulate_haplotypes(np.fromfile(bench.bare(LARGE), np.uint8), folder, 30)
     rows.append(
-        _timed_row(bench, "3 simulated haplotypes", _linked(bench.scratch / "few", made[:3]))
+        _timed_row(bench, "3 simulated haplotypes", linked(bench.scratch / "few", made[:3]))
     )
     rows.append(_timed_row(bench, "30 simulated haplotypes", folder))
     print_table(_COLUMNS, rows)

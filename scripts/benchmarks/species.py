@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.bench import Bench, info, print_table
 from benchmarks.collections import TIMED
+from benchmarks.growth import linked
 from benchmarks.keepers import Pan, files_of, warm
 from benchmarks.tools import seconds
 from hpcfcm.archiving.create import create_archive
@@ -33,13 +34,6 @@ _PROJECTED, _OPTIONS = (TIMED, "ecoli50"), Options.parse(codec="pan")
 _REPEATED, _READ_LENGTH = "salmonella10", 50
 
 
-def _linked(folder: Path, files: list[Path]) -> Path:
-    folder.mkdir()
-    for number, path in enumerate(files):
-        (folder / f"{number:06}.fa").symlink_to(path)
-    return folder
-
-
 def planning(bench: Bench) -> None:
     """Each input is planned at two sizes, so that what does not grow with it cancels out."""
     warm(bench)
@@ -54,7 +48,7 @@ def planning(bench: Bench) -> None:
             rows.append((f"{count:,} {what}", *cells))
 
     genomes, counts = files_of(bench.collection(_REPEATED)), (500, 5000)
-    folders = [_linked(bench.scratch / str(n), genomes * (n // len(genomes))) for n in counts]
+    folders = [linked(bench.scratch / str(n), genomes * (n // len(genomes))) for n in counts]
     compare("Salmonella drafts", "genome", counts, folders)
     counts = (2_000_000, 20_000_000)
     compare("reads in one file", "record", counts, [_reads(bench, count) for count in counts])
@@ -76,7 +70,7 @@ def _reads(bench: Bench, count: int) -> Path:
 def growing(bench: Bench) -> None:
     warm(bench)
     files, tool, rows = files_of(folder := bench.collection(TIMED)), Pan(2), []
-    for source in (_linked(bench.scratch / "tenth", files[::10]), folder):
+    for source in (linked(bench.scratch / "tenth", files[::10]), folder):
         size, there, back, _ = tool.keep(bench, source)
         units, peaks = info(tool.archive(bench))["units"], (there.peak_mb, back.peak_mb)
         cells = (*map(seconds, (there, back)), *(f"{peak:.0f}" for peak in peaks))

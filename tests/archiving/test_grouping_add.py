@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import hpcfcm
 from hpcfcm.archive.reader import Reader
+from hpcfcm.archiving.plan.grouping.signatures import read_signature
 from hpcfcm.archiving.plan.grouping.units import MAX_DEPTH
 from support.collections import drafts, read_folder, write_folder
 from support.genomes import fasta, letters
@@ -16,6 +17,7 @@ from support.grouping import (
     distinct_kmers,
     draft,
     haplotypes,
+    keys,
     lineages,
     members,
     mutated,
@@ -34,6 +36,23 @@ def test_a_sample_becomes_a_child_of_its_species_or_else_of_a_sister():
     sister = planned([fasta({"a": mutated(strain(1, 0), 0.11, 1)})], earlier)
     assert sister.parents == {2: unit_of[1]}
     assert not planned([fasta({"a": strain(2, 0)})], earlier).parents
+
+
+def test_a_genome_is_no_mere_relative_of_its_plasmid():
+    plasmid = {"p": letters(200_000, 9)}
+    plan = planned([fasta({"a": strain(0, 0)} | plasmid)], planned([fasta(plasmid)]))
+    assert plan.parents == {1: 0} and len(read_signature(plan.signatures[1]).keys) > 50
+
+
+@pytest.mark.parametrize("options", [{"unit_size": "1M"}, {"unit_size": "240k", "memory": "1M"}])
+def test_a_signature_has_only_keys_of_its_own_units_files(options):
+    """Or something of a sample would stay when it is removed from a group."""
+    datas = [fasta({"c": strain(0, n, 0.01, 60_000) + letters(20 * n, n + 1)}) for n in range(50)]
+    plan = planned(datas, **options)
+    assert plan.parents
+    for unit, files in enumerate(members(plan)):
+        own = keys(b"".join(datas[file] for file in files), (0, 0))
+        assert set(read_signature(plan.signatures[unit]).keys.tolist()) <= set(own)
 
 
 def test_a_sample_becomes_a_child_of_the_group_of_its_lineage():

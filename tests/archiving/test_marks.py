@@ -13,9 +13,8 @@ from hpcfcm.alphabet import DNA
 from hpcfcm.archiving.scan.marks import depths_for, find_marks, floor_of
 from hpcfcm.fasta.scan import START, STOP, Cursor, scan_block
 from support.genomes import fasta, fasta_like, letters, reverse_complement
+from support.grouping import SPARE_BYTES, keys
 from twins import marks as twin
-
-SPARE_BYTES = 64
 
 
 def both_ways(data, depths):
@@ -24,11 +23,6 @@ def both_ways(data, depths):
     found = find_marks(block, texts, *depths)
     expected = twin.find_marks(data, texts[:, [START, STOP]].tolist(), *depths)
     return list(zip(found.keys.tolist(), found.offsets.tolist(), strict=True)), expected
-
-
-def keys(data, depths=(0, 3)):
-    block = np.frombuffer(bytearray(data) + bytes(SPARE_BYTES), np.uint8)[: len(data)]
-    return find_marks(block, scan_block(block, Cursor(), DNA, 0).texts, *depths).keys.tolist()
 
 
 @settings(deadline=None, derandomize=True, max_examples=80)

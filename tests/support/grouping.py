@@ -7,15 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcfcm.alphabet import DNA
 from hpcfcm.archiving.options import Options
 from hpcfcm.archiving.plan.planning import Relative, plan_units
+from hpcfcm.archiving.scan.marks import find_marks
 from hpcfcm.archiving.scan.stage import scan_inputs
+from hpcfcm.fasta.scan import Cursor, scan_block
 from hpcfcm.runners.local import LocalRunner
 from hpcfcm.runners.runner import Reporter
 from hpcfcm.runners.workspace import Workspace
 from support.genomes import fasta, letters, reverse_complement, write
 
 BACTERIUM = 1_200_000
+SPARE_BYTES = 64
 _SAMPLED = re.compile(b"GACT[ACGT]{20}")
 
 
@@ -64,6 +68,11 @@ def contents(datas, plan):
     """For each unit, the bytes of each of its segments."""
     rows = (job.segments[["file", "offset", "size"]].tolist() for job in plan.jobs())
     return [[datas[file][at : at + size] for file, at, size in own] for own in rows]
+
+
+def keys(data, depths=(0, 3)):
+    block = np.frombuffer(bytearray(data) + bytes(SPARE_BYTES), np.uint8)[: len(data)]
+    return find_marks(block, scan_block(block, Cursor(), DNA, 0).texts, *depths).keys.tolist()
 
 
 def sequences(segment):

@@ -11,8 +11,8 @@ from hpcfcm.archiving.plan.grouping.joining import Archive
 from hpcfcm.archiving.plan.grouping.lineage import in_lineage_order
 from hpcfcm.archiving.plan.grouping.packing import pack
 from hpcfcm.archiving.plan.grouping.samples import Sample, find_samples, whole_files, within_limits
-from hpcfcm.archiving.plan.grouping.signatures import Role
-from hpcfcm.archiving.plan.grouping.species import SAME_SPECIES, Species, find_species
+from hpcfcm.archiving.plan.grouping.signatures import NO_KEYS, Role
+from hpcfcm.archiving.plan.grouping.species import Species, find_species
 from hpcfcm.archiving.plan.grouping.stretches import Source, cut_into_stretches
 from hpcfcm.archiving.plan.grouping.units import Bounds, Earlier, Forest, Unit
 from hpcfcm.archiving.plan.spans import Span
@@ -23,6 +23,7 @@ _SISTER_DEPTH = 4  # leaves room below for lineages and additions
 _SHARED_POOL = 16_000_000  # small sisters share a unit until it has so many bases
 _BASES_A_KEY = 1 << 14  # of a signature: a thousandth of what those bases cost
 _LEAST_KEYS, _POSITIONS_A_KEY = range(8, 33), 1 << 10  # for a small genome, by all its samples
+_RARE_PART = 8  # a key is a variant if the commonest few are in so many times as many samples
 _SIGNED_IN_PACK = 8  # the largest species of a unit of unrelated things
 
 
@@ -55,10 +56,8 @@ class _Placer:
     def place_all(self, found: Sequence[Species]) -> None:
         unrelated = []
         for species in found:
-            keys = species.keys()
-            relatives = self.archive.relatives(keys)
-            same = [unit for unit, share in relatives.items() if share >= SAME_SPECIES]
-            sister = self._bases.get(species.sister) or next(iter(relatives), None)
+            same, sister = self.archive.relatives(species)
+            sister = self._bases.get(species.sister, sister)
             if self._needs_stretches(species, same):
                 self._cut(species, same)
             elif same:
@@ -73,7 +72,7 @@ class _Placer:
             else:
                 self._bases[species] = base = self._place_after(species, sister)
                 base.pool += species.pool
-                base.keys = np.union1d(base.keys, _signature_keys(species, keys))
+                base.keys = np.union1d(base.keys, _signature_keys(species, base))
         self._pack(unrelated)
 
     def _fitting(self, samples: Sequence[Sample]) -> list[Sample]:
@@ -116,7 +115,7 @@ class _Placer:
             unit = self._forest.add(sorted(samples, key=lambda s: s.place), None, Role.BASE)
             largest = sorted(unrelated[run], key=lambda s: -s.positions)[:_SIGNED_IN_PACK]
             unit.pool = sum(sizes[0][run])
-            unit.keys = np.unique(np.concatenate([_signature_keys(s, s.keys()) for s in largest]))
+            unit.keys = np.unique(np.concatenate([_signature_keys(s, unit) for s in largest]))
 
     def _needs_stretches(self, species: Species, same: Sequence[Unit]) -> bool:
         bounds, pool = self._bounds, species.pool
@@ -135,11 +134,19 @@ class _Placer:
                 self.archive.extend(stretch.host, samples)
             else:
                 base = self._forest.plant(samples, None)
-                base.role, base.pool, base.keys = Role.STRETCH, stretch.pool, stretch.keys
+                base.role, base.pool = Role.STRETCH, stretch.pool
+                base.keys = stretch.signature_keys([own.place[0] for own in base.samples])
 
 
-def _signature_keys(species: Species, keys: Array) -> Array:
-    """The highest, which any relative has however sparsely it is sketched."""
+def _signature_keys(species: Species, base: Unit) -> Array:
+    """The highest of the usual keys, which a relative has however sparsely it is sketched.
+
+    They are the base's own, so that nothing is left of a sample that is removed from a group.
+    """
+    in_base = set(map(id, base.samples))
+    own = [sample.keys()[0] for sample in species.samples if id(sample) in in_base]
+    keys, counts = np.unique(np.concatenate([NO_KEYS, *own]), return_counts=True)
+    keys = keys[counts * _RARE_PART >= np.sort(counts)[-_LEAST_KEYS[0] :].min(initial=len(own))]
     least = np.clip(species.positions // _POSITIONS_A_KEY, _LEAST_KEYS[0], _LEAST_KEYS[-1])
     return keys[-max(species.pool // _BASES_A_KEY, least) :]
 

@@ -5,13 +5,14 @@ the base, and a few make a *tail*: a small child of the group that is most like 
 coded again with each addition until it is large enough to be a group itself.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from hpcfcm.archiving.plan.grouping.samples import Sample
 from hpcfcm.archiving.plan.grouping.signatures import NO_KEYS, Role, shortened
-from hpcfcm.archiving.plan.grouping.species import kinship
+from hpcfcm.archiving.plan.grouping.species import SAME_SPECIES, Species, kinship
 from hpcfcm.archiving.plan.grouping.units import (
     MANY_GROUPS,
     ONE_UNIT,
@@ -20,10 +21,11 @@ from hpcfcm.archiving.plan.grouping.units import (
     positions_of,
     spread,
 )
-from hpcfcm.arrays import Array, ranges
+from hpcfcm.arrays import ranges
 
 _TAIL_OF_GROUP = 0.5  # at most; `add` decodes and codes so much again
 _COMPARED_SAMPLES = 16
+_HELD_OF_POOL = 0.25  # units that hold less of a species, as a plasmid does, are only its sisters
 
 
 class Archive:
@@ -36,18 +38,22 @@ class Archive:
         self._keys, self._owners = np.sort(keys), owners[keys.argsort(kind="stable")]
         self.joins: set[int] = set()  # units that had better be coded again with the new samples
 
-    def relatives(self, keys: Array) -> dict[Unit, float]:
-        """The units where kindred species begin, the closest first. `keys` ascend."""
+    def relatives(self, species: Species) -> tuple[list[Unit], Unit | None]:
+        """The units where this species begins, the closest first; and else where a sister does."""
         if not self._units:
-            return {}
+            return [], None
+        keys = species.keys()
         low, high = (self._keys.searchsorted(keys, side) for side in ("left", "right"))
-        owners, counts = np.unique(self._owners[ranges(low, high - low)], return_counts=True)
+        votes = Counter(self._owners[ranges(low, high - low)].tolist())
         shares = {}
-        for owner, votes in zip(owners.tolist(), counts.tolist(), strict=True):
+        for owner, count in votes.most_common():
             unit = self._units[owner]
             comparable = len(keys) - int(keys.searchsorted(unit.keys[0]))
-            shares[unit] = kinship(votes, min(comparable, len(unit.keys)))
-        return {unit: share for unit, share in sorted(shares.items(), key=lambda p: -p[1]) if share}
+            shares[unit] = kinship(count, min(comparable, len(unit.keys)))
+        same = [unit for unit, share in shares.items() if share >= SAME_SPECIES]
+        if sum(unit.pool for unit in same) < species.pool * _HELD_OF_POOL:
+            same = []
+        return same, next((unit for unit, share in shares.items() if share), None)
 
     def extend(self, first: Unit, samples: Sequence[Sample]) -> None:
         """Give samples, in the order of their lineage, to the species that begins in a unit."""

@@ -14,7 +14,7 @@ from hpcfcm.archiving.plan.grouping.stretches.catalog import (
     run_edges,
 )
 from hpcfcm.archiving.plan.grouping.stretches.copies import Copies, trace_copies
-from hpcfcm.archiving.plan.grouping.stretches.dividing import divide, follow_homes
+from hpcfcm.archiving.plan.grouping.stretches.dividing import Pieces, divide, follow_homes
 from hpcfcm.archiving.plan.grouping.units import GROUP_SAMPLES, Bounds, Unit
 from hpcfcm.archiving.plan.spans import Span
 from hpcfcm.archiving.scan.marks import HASH_BITS
@@ -29,7 +29,26 @@ class Stretch(NamedTuple):
     samples: list[Sample]
     host: Unit | None  # where the archive has this stretch already
     pool: int
+    # For each of its marks, in the order of their homes:
     keys: Array
+    files: Array
+
+    def signature_keys(self, files: Sequence[int]) -> Array:
+        """Keys of these files, along the stretch and at its ends, that a relative likely has."""
+        own = self.keys[np.isin(self.files, files)]
+        if not len(own):
+            return own
+        _, firsts, counts = np.unique(own, return_index=True, return_counts=True)
+        keys, counts = own[np.sort(firsts)], counts[firsts.argsort()]
+        ascending = np.sort(counts)
+        usual = ascending[np.cumsum(ascending).searchsorted(ascending.sum() // 2)]
+        # The rarer keys are variants, and the commoner are repeats.
+        is_typical = (2 * counts > usual) & (2 * counts <= 3 * usual)
+        weights = edges_of(np.minimum(counts, usual))
+        shares = weights[:-1] * (_LEAST_KEYS + self.pool // _BASES_A_KEY) // weights[-1]
+        best_first = np.lexsort((-(keys >> HASH_BITS), ~is_typical, shares))
+        ends = np.flatnonzero(is_typical)[[0, -1]]
+        return np.unique(keys[np.append(best_first[run_edges(shares)[:-1]], ends)])
 
 
 def cut_into_stretches(
@@ -43,35 +62,33 @@ def cut_into_stretches(
     copies = trace_copies(catalog, is_lone=len(species.samples) == 1)
     axis = np.flatnonzero(copies.loads)
     if not len(axis):
-        yield Stretch(species.samples, None, species.pool, catalog.keys)
+        yield Stretch(species.samples, None, species.pool, catalog.keys, catalog.keys)
         return
     numbers = _hosts_along(catalog, copies, axis, hosts)  # of the stretches, with the hosts first
     if len(free := axis[numbers < 0]):
-        sizes = copies.pools[free], copies.loads[free]
-        numbers[numbers < 0] = len(hosts) + divide(
-            catalog.records_of(free), *sizes, bounds.pool, load
-        )
+        sizes = catalog.records_of(free), copies.pools[free], copies.loads[free]
+        numbers[numbers < 0] = len(hosts) + divide(*sizes, bounds.pool, load)
     by_home = np.zeros(len(catalog.keys), np.int32)
     by_home[axis] = numbers
-    pieces = follow_homes(catalog, copies, by_home)
-    offsets = catalog.offsets_of(pieces.records, pieces.starts)
-    ends = np.roll(offsets, -1)
-    ends[run_edges(pieces.records)[1:] - 1] = catalog.offsets + catalog.sizes
-    headers = catalog.headers[pieces.records] * (pieces.starts == catalog.starts[pieces.records])
-    lengths = pieces.stops - pieces.starts
-    rows = np.column_stack(
-        (catalog.files[pieces.records], offsets, ends - offsets, lengths, lengths, headers)
-    )
-    counts = np.bincount(copies.firsts, minlength=len(catalog.keys))
-    firsts = np.flatnonzero(counts)
-    firsts = firsts[copies.homes[firsts].argsort(kind="stable")]
-    own_firsts = _by_label(firsts, by_home[copies.homes[firsts]])
     pools = np.bincount(numbers, copies.pools[axis]).astype(np.int64).tolist()
-    for number, own in _by_label(rows[rows[:, 2] > 0], pieces.stretches[rows[:, 2] > 0]).items():
-        marks, pool = own_firsts.get(number, firsts[:0]), pools[number]
-        keys = _spread_keys(catalog.keys[marks], counts[marks], _LEAST_KEYS + pool // _BASES_A_KEY)
-        samples = _samples([Span(*row) for row in own.tolist()], collections)
-        yield Stretch(samples, hosts[number] if number < len(hosts) else None, pool, keys)
+    along = copies.homes.argsort(kind="stable")
+    marks = _by_label(along, by_home[copies.homes[along]])
+    for number, rows in _span_rows(catalog, follow_homes(catalog, copies, by_home)).items():
+        samples = _samples([Span(*row) for row in rows.tolist()], collections)
+        host, own = hosts[number] if number < len(hosts) else None, marks[number]
+        files = catalog.files[catalog.records_of(own)]
+        yield Stretch(samples, host, pools[number], catalog.keys[own], files)
+
+
+def _span_rows(catalog: Catalog, pieces: Pieces) -> dict[int, Array]:
+    """For each stretch, its pieces as the first columns of a Span."""
+    records, lengths = pieces.records, pieces.stops - pieces.starts
+    offsets = catalog.offsets_of(records, pieces.starts)
+    ends = np.roll(offsets, -1)
+    ends[run_edges(records)[1:] - 1] = catalog.offsets + catalog.sizes
+    headers = catalog.headers[records] * (pieces.starts == catalog.starts[records])
+    columns = catalog.files[records], offsets, ends - offsets, lengths, lengths, headers
+    return _by_label(np.column_stack(columns)[ends > offsets], pieces.stretches[ends > offsets])
 
 
 def _by_label(things: Array, labels: Array) -> dict[int, Array]:
@@ -86,21 +103,6 @@ def _samples(spans: Sequence[Span], collections: set[int]) -> list[Sample]:
         is_collection = file.spans[0].file in collections
         samples += [Sample.of([span]) for span in file.spans] if is_collection else [file]
     return samples
-
-
-def _spread_keys(keys: Array, counts: Array, wanted: int) -> Array:
-    """Keys along a stretch and at its ends that any later relative is likely to have."""
-    if not len(keys):
-        return keys
-    ascending = np.sort(counts)
-    usual = ascending[np.cumsum(ascending).searchsorted(ascending.sum() // 2)]
-    # The rarer keys are variants, and the commoner are repeats.
-    is_typical = (2 * counts > usual) & (2 * counts <= 3 * usual)
-    weights = edges_of(np.minimum(counts, usual))
-    shares = weights[:-1] * wanted // weights[-1]
-    best_first = np.lexsort((-(keys >> HASH_BITS), ~is_typical, shares))
-    chosen = np.append(best_first[run_edges(shares)[:-1]], np.flatnonzero(is_typical)[[0, -1]])
-    return np.unique(keys[chosen])
 
 
 def _hosts_along(catalog: Catalog, copies: Copies, axis: Array, hosts: Sequence[Unit]) -> Array:
