@@ -56,7 +56,8 @@ def compare(
     bases = np.array([own.bases for own in everyone])
     largest, total = int(bases.max()), int(bases.sum())
     memory = learned.table_bytes(largest) + total // _BASES_A_BYTE
-    row = partial(_row, everyone, learned.orders_for(largest))
+    # The lower order wins few blocks, and would double the time.
+    row = partial(_row, everyone, learned.orders_for(largest)[1:])
     work = Work(row, range(len(everyone)), (bases + total).tolist(), memory)
     with reporter.progress("comparing", len(everyone) * total) as advance:
         bits = np.array(runner.run(work, advance))
@@ -120,7 +121,7 @@ def _texts(sample: _Held) -> Iterator[learned.Text]:
 
 
 def _row(
-    everyone: Sequence[_Held], orders: tuple[int, int], row: int, advance: Advance
+    everyone: Sequence[_Held], orders: tuple[int, ...], row: int, advance: Advance
 ) -> list[float]:
     """The bits of every sample, given one."""
     models, bits = learned.learn(partial(_texts, everyone[row]), everyone[row].bases, orders), []

@@ -3,7 +3,7 @@
 As in the fcm codec, the orders compete for each block, and learn both strands. A context shares a
 slot with its reverse complement, so one look serves for reading in either direction.
 
-    slot: | 32-bit tag, odd | the greater context's four 4-bit counts | the lesser one's |
+    slot: | 32-bit tag, not 0 | the greater context's four 4-bit counts | the lesser one's |
 """
 
 from collections.abc import Callable, Iterable
@@ -25,7 +25,7 @@ from hpcfcm.text import format_bytes
 BLOCK = DEFAULT_BLOCK
 CONTEXT = 32  # letters on either side that a base's cost may depend on
 _LOWEST_ORDER, _DEEPER_BY = 11, 4
-_ALPHAS = (0.2, 0.02)  # of the two orders; measured on mixed20
+_ALPHAS = (0.2, 0.02)  # of the two orders; the lower one's contexts do recur by chance
 
 _NO_BASE = 4
 _BASE_OF = np.full(256, _NO_BASE, np.uint8)
@@ -63,11 +63,11 @@ def orders_for(bases: int) -> tuple[int, int]:
 
 
 def table_bytes(bases: int) -> int:
-    """The most that the models of so many bases take."""
-    return len(_ALPHAS) * _buckets(bases) * CACHE_LINE
+    """The most that one order takes for so many bases."""
+    return _buckets(bases) * CACHE_LINE
 
 
-def learn(texts: Callable[[], Iterable[Text]], bases: int, orders: tuple[int, int]) -> Models:
+def learn(texts: Callable[[], Iterable[Text]], bases: int, orders: tuple[int, ...]) -> Models:
     """Relatives have few contexts between them, so small tables are tried first."""
     room = min(bases, _FIRST_CONTEXTS)
     while True:
@@ -105,7 +105,7 @@ def _buckets(contexts: int) -> int:
     return int(contexts / _CONTEXTS_A_BUCKET) + BLOCK
 
 
-def _new_models(orders: tuple[int, int], contexts: int) -> Models:
+def _new_models(orders: tuple[int, ...], contexts: int) -> Models:
     edges = edges_of([_buckets(min(contexts, 4**order // 2)) for order in orders])
     needed = int(edges[-1]) * CACHE_LINE
     if contexts > _FIRST_CONTEXTS and needed > (free := available_memory()):
@@ -114,7 +114,7 @@ def _new_models(orders: tuple[int, int], contexts: int) -> Models:
             "is free; ask for more memory, or choose less"
         )
     alpha, total, own = np.meshgrid(
-        _ALPHAS, range(4 * (_FULL + 1)), range(_FULL + 1), indexing="ij"
+        _ALPHAS[-len(orders) :], range(4 * (_FULL + 1)), range(_FULL + 1), indexing="ij"
     )
     costs = np.log2((total + 4 * alpha) / (own + alpha)) * (1 << COST_BITS)
     return Models(
@@ -150,8 +150,8 @@ def _list_keys(models: Models, model: int, letters: Bytes, first: int, count: in
         run = run + 1 if base != _NO_BASE else 0
         forward = (forward << 2 | base & 3) & (1 << 2 * order) - 1
         reverse = reverse >> 2 | (3 - base & 3) << 2 * order - 2
-        key = u64(min(forward, reverse) + 1) * u64(_SCRAMBLE)
-        key = (key ^ key >> u64(32)) * u64(_SCRAMBLE) >> u64(3) << u64(3) | u64(4)
+        key = u64(min(forward, reverse)) * u64(_SCRAMBLE)
+        key = (key ^ key >> u64(29)) & ~u64(3) | u64(4)
         key |= u64((forward > reverse) * _IS_GREATER + (forward < reverse) * _IS_LESSER)
         models.keys[u64(max(at + 1 - first, 0))] = key if run >= order else u64(0)
     for j in range(u64(count)):
