@@ -6,14 +6,13 @@ for any number of tables, and may use signed indices, since a pointer's never wr
 
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
+from hpcfcm.jit.deferred import LazyModule, cgutils, intrinsic, types
+
+_numba = LazyModule("numba")
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _BYTE_POINTER = ir.IntType(8).as_pointer()
 
@@ -25,10 +24,11 @@ def _address(builder: Any, record_type: Any, record: Any, field: str) -> Any:
 
 def table(field: str, dtype: DTypeLike) -> Any:
     """Make `f(record)`, which points to the numbers whose address is in that field."""
-    pointer = types.CPointer(numba.from_dtype(np.dtype(dtype)))
 
     @intrinsic
     def point(typing_context: Any, record: Any) -> Any:
+        pointer = types.CPointer(_numba.from_dtype(np.dtype(dtype)))
+
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             address = _address(builder, record, args[0], field)
             return builder.bitcast(address, context.get_value_type(pointer))
@@ -40,10 +40,11 @@ def table(field: str, dtype: DTypeLike) -> Any:
 
 def record_table(field: str, dtype: np.dtype[Any]) -> Any:
     """Make `f(record, index)`, which gives one of the records whose address is in that field."""
-    entry = numba.from_dtype(dtype)
 
     @intrinsic
     def pick(typing_context: Any, record: Any, index: Any) -> Any:
+        entry = _numba.from_dtype(dtype)
+
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             offset = builder.mul(args[1], _I64(dtype.itemsize))
             address = builder.gep(_address(builder, record, args[0], field), [offset])

@@ -3,9 +3,8 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
+from hpcfcm.jit.deferred import intrinsic, types
 from hpcfcm.jit.intrinsics import element_pointer
 
 LANES = 64

@@ -1,120 +1,92 @@
 """Where compiled kernels are kept, and who compiles them.
 
-numba's own cache misses edits to a callee in another file, raises where nothing is writable,
-and lets every rank of a node compile the same kernel at once.
+numba's own cache can be read only by numba, misses edits to a callee in another file, raises
+where nothing is writable, and lets every rank of a node compile the same kernel at once.
 """
 
 import fcntl
 import hashlib
-import logging
+import marshal
 import os
-import platform
 import re
-import tempfile
-from contextlib import ExitStack, suppress
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import llvmlite.binding
-import numba
+if TYPE_CHECKING:
+    from hpcfcm.jit.machine_code import MachineCode
 
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
 _OWN_IMPORT = re.compile(r"\nfrom (hpcfcm[\w.]*) import (\([^)]*\)|.*)")
+_LAZY_IMPORT = re.compile(r'LazyModule\("(hpcfcm[\w.]*)"\)')
 _NAME = re.compile(r"\b[a-z]\w*")
+# Nothing in these reaches compiled code.
+_OUTSIDE_KEY = (
+    *("hpcfcm.errors", "hpcfcm.progress", "hpcfcm.text"),
+    *("hpcfcm.jit.cache", "hpcfcm.jit.kernels", "hpcfcm.jit.machine_code"),
+)
+_NUMBA_SETTINGS = (
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK", "DEBUGINFO"),
+    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
+)
 
 
-class _ForgivingCache:
-    """Stands in for a dispatcher's cache. Trouble with it costs a compilation, never the run.
+class Entry:
+    """A file with one kernel's code for one signature. Trouble with it costs a compilation."""
 
-    That goes for a damaged or unwritable folder, and for a change in numba's private interfaces.
-    """
+    def __init__(self, function: Any, signature: str) -> None:
+        self._function, self._signature = function, signature
 
-    def __init__(self, function: Any, empty: Any, *, self_contained: bool) -> None:
-        self._function, self._empty, self._self_contained = function, empty, self_contained
-        self.turn = ExitStack()  # holds the lock from a miss until the compilation ends
+    def load(self) -> Callable[..., Any] | None:
+        from hpcfcm.jit.machine_code import MachineCode, link
 
-    def __getattr__(self, name: str) -> Any:
-        """Whatever else numba asks is answered by its cache that keeps nothing."""
-        return getattr(self._empty, name)
-
-    def load_overload(self, signature: Any, *arguments: Any, **keywords: Any) -> Any:
-        """A hit takes no lock, so that ranks do not queue for a warm cache on a shared disk."""
         with suppress(Exception):
-            if found := self._load(signature, *arguments, **keywords):
-                return found
-        with suppress(Exception):  # without working locks, everyone compiles
-            lock = (self._folder / f"{self._function.__name__}.lock").open("a")
-            fcntl.flock(self.turn.enter_context(lock), fcntl.LOCK_EX)
-        try:
-            if found := self._load(signature, *arguments, **keywords):
-                return found
-        except Exception:
-            with suppress(Exception):
-                self._files.flush()
-        logging.getLogger(__name__).info("compiling for this CPU, once; it can take a minute")
+            checksum, packed = marshal.loads(self._path.read_bytes())
+            if checksum == self._checksum(packed):
+                return link(MachineCode(*marshal.loads(packed)))
         return None
 
-    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
-        with suppress(Exception):
-            self._files.save_overload(*arguments, **keywords)
-
-    def _load(self, signature: Any, *arguments: Any, **keywords: Any) -> Any:
-        # The public method first registers all that numba can compile, which takes longer than
-        # everything else in a short run, and which finished machine code does not need.
-        quick = self._self_contained and getattr(self._files, "_load_overload", None)
-        found = (quick or self._files.load_overload)(signature, *arguments, **keywords)
-        # A writer lists a file before it replaces it, so this may be another signature's code.
-        wanted = tuple(getattr(signature, "args", signature))
-        return found if found and tuple(found.signature.args) == wanted else None
-
-    @cached_property
-    def _folder(self) -> Path:
-        root = _cache_root()
-        if root is None:
-            raise OSError("no folder is writable")
-        folder = root / _cache_key(self._function.__module__)
-        folder.mkdir(exist_ok=True)
-        return folder
-
-    @cached_property
-    def _files(self) -> Any:
-        """numba's own cache, opened only for a kernel that is called."""
-        from numba.core.caching import FunctionCache, IndexDataCacheFile
-
-        usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
+    def save(self, code: "MachineCode") -> None:
+        packed = marshal.dumps(tuple(code))
+        partial = self._path.with_suffix(f".{os.urandom(8).hex()}")
         try:
-            files = FunctionCache(self._function)
+            partial.write_bytes(marshal.dumps((self._checksum(packed), packed)))
+            partial.replace(self._path)
         finally:
-            numba.config.CACHE_DIR = usual_folder
-        # The folder's name stands for the sources, so neither their path nor their time matters.
-        files._cache_file = IndexDataCacheFile(str(self._folder), files._impl.filename_base, 0)
-        return files
+            partial.unlink(missing_ok=True)
+
+    @contextmanager
+    def turn_to_compile(self) -> Iterator[None]:
+        with ExitStack() as turn:
+            with suppress(OSError):  # without working locks, everyone compiles
+                self._path.parent.mkdir(exist_ok=True)
+                lock = turn.enter_context(self._path.with_suffix(".lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def _checksum(self, packed: bytes) -> int:
+        """It covers the name, so that no other entry's code can pass for this one's."""
+        return zlib.crc32(packed, zlib.crc32(self._path.name.encode()))
+
+    @cached_property
+    def _path(self) -> Path:
+        function, code, root = self._function, self._function.__code__, _cache_root()
+        if root is None or function.__closure__:
+            raise OSError("no folder is writable, or the sources do not say what the code is")
+        folder = _digest((_compiler_and_cpu(), note_sources(function.__module__)))
+        constants = [own for own in code.co_consts if isinstance(own, int | float)]
+        own = (function.__module__, code.co_firstlineno, code.co_code, constants, self._signature)
+        return root / folder / f"{function.__name__}-{_digest(own)}.kernel"
 
 
-def attach_cache(dispatcher: Any, *, self_contained: bool) -> None:
-    """Give a numba dispatcher a cache folder keyed by its sources and by the CPU.
+def announce_compiling() -> None:
+    import logging
 
-    Code is self-contained if it calls nothing in numba's runtime.
-    """
-    try:
-        function, empty, load_or_compile = (
-            dispatcher.py_func,
-            dispatcher._cache,
-            dispatcher.compile,
-        )
-    except AttributeError:
-        return  # numba has changed, or NUMBA_DISABLE_JIT is set
-    _cache_key(function.__module__)  # from the sources as they were imported
-    forgiving = _ForgivingCache(function, empty, self_contained=self_contained)
-
-    def compile_in_turn(*arguments: Any, **keywords: Any) -> Any:
-        with forgiving.turn:
-            return load_or_compile(*arguments, **keywords)
-
-    with suppress(AttributeError):
-        dispatcher.compile = compile_in_turn
-        dispatcher._cache = forgiving
+    logging.getLogger(__name__).info("compiling for this CPU, once; it can take a minute")
 
 
 @cache
@@ -127,6 +99,8 @@ def _cache_root() -> Path | None:
     ):
         if chosen and _make_writable(Path(chosen)):
             return Path(chosen)
+    import tempfile
+
     with suppress(OSError):
         shared = Path(tempfile.gettempdir()) / f"hpcfcm-{os.getuid()}"
         # The cache holds code, so one that another user planted in /tmp must not be loaded.
@@ -144,17 +118,30 @@ def _make_writable(folder: Path) -> bool:
 
 
 @cache
-def _cache_key(module: str) -> str:
-    sources: dict[str, str] = {}
+def note_sources(module: str) -> str:
+    """The digest of a module's sources. The first call counts, so make it as they are imported."""
+    sources = dict.fromkeys(_OUTSIDE_KEY, "")
     _collect_sources(module, sources)
-    machine = (
-        numba.__version__,
-        platform.python_version(),
-        getattr(numba.config, "CPU_NAME", None) or llvmlite.binding.get_host_cpu_name(),
-        getattr(numba.config, "CPU_FEATURES", None),
-        getattr(numba.config, "BOUNDSCHECK", None),
-    )
-    return hashlib.sha256(repr((machine, sorted(sources.items()))).encode()).hexdigest()[:20]
+    return _digest(sorted(sources.items()))
+
+
+@cache
+def _compiler_and_cpu() -> str:
+    from llvmlite import __version__, binding
+
+    from hpcfcm.jit.machine_code import numba_folder
+
+    settings = {name: os.environ.get(f"NUMBA_{name}") for name in _NUMBA_SETTINGS}
+    if (settings["CPU_NAME"] or "").lower() != "generic":
+        with suppress(RuntimeError):  # LLVM cannot list them on every system
+            settings["host features"] = binding.get_host_cpu_features().flatten()
+    cpu = settings["CPU_NAME"] or binding.get_host_cpu_name()
+    numba = Path(numba_folder(), "_version.py").read_text()
+    return _digest((numba, __version__, sys.version, binding.get_process_triple(), cpu, settings))
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:20]
 
 
 def _collect_sources(module: str, sources: dict[str, str]) -> None:
@@ -172,7 +159,7 @@ def _read_module(module: str) -> tuple[str, list[str]]:
     for path in (f"{base}.py", os.path.join(base, "__init__.py")):
         with suppress(OSError), open(path, encoding="utf-8") as file:
             text = file.read()
-            imports = []
+            imports = _LAZY_IMPORT.findall(text)
             for imported, names in _OWN_IMPORT.findall(f"\n{text}"):
                 imports += [imported, *(f"{imported}.{name}" for name in _NAME.findall(names))]
             return hashlib.sha256(text.encode()).hexdigest(), imports

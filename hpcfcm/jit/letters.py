@@ -3,8 +3,8 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+
+from hpcfcm.jit.deferred import intrinsic, types
 
 COMPARED_LETTERS = 32
 WORD_LETTERS = 8

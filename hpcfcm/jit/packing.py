@@ -7,9 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from hpcfcm.jit.deferred import cgutils, intrinsic, types
 
 WORD_BASES = 32
 

@@ -5,58 +5,31 @@ is cast to the lanes' type and broadcast. LLVM splits a vector into whatever reg
 without reordering any arithmetic, so the results are the same everywhere.
 """
 
-import operator
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from hpcfcm.jit import inline
+from hpcfcm.jit.deferred import LazyModule, cgutils, intrinsic, types
 from hpcfcm.jit.intrinsics import element_pointer
 
 LANES = 16
 Vector: TypeAlias = Any  # for annotations; vectors exist only inside jitted code
 
+_types = LazyModule("hpcfcm.jit.vector_types")
 _I32 = ir.IntType(32)
 _I64 = ir.IntType(64)
-_LLVM_LANES = {types.float32: ir.FloatType(), types.uint32: _I32, types.boolean: ir.IntType(1)}
+_FLOATS, _WORDS, _MASK = "float32", "uint32", "boolean"
 
 
-class VectorType(types.Type):
-    def __init__(self, lane: Any) -> None:
-        self.lane = lane
-        super().__init__(f"{lane}x{LANES}")
+def vector_type(lane: Any) -> Any:
+    """For use in intrinsics: the numba type of a vector, from its lanes' type or its name."""
+    return _types.VectorType(getattr(types, lane) if isinstance(lane, str) else lane)
 
 
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, _llvm(vector))
-
-
-_FLOATS, _WORDS, _MASK = (VectorType(lane) for lane in _LLVM_LANES)
-
-
-def _llvm(vector: VectorType) -> Any:
-    return ir.VectorType(_LLVM_LANES[vector.lane], LANES)
-
-
-def _vector_among(*operands: Any) -> Any:
-    """The one vector type of some operands, the others being scalars; otherwise None."""
-    found = {operand for operand in operands if isinstance(operand, VectorType)}
-    return found.pop() if len(found) == 1 else None
-
-
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: VectorType) -> Any:
-    if given == vector:
-        return value
-    scalar = context.cast(builder, value, given, vector.lane)
-    first = builder.insert_element(_llvm(vector)(None), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, _llvm(_WORDS)(None))
+def _llvm(lane: Any) -> Any:
+    return _types.llvm_type(vector_type(lane))
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -64,65 +37,26 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
 
 
-def _define_operator(functions: Iterable[Any], on_floats: str | None, on_words: str | None) -> None:
-    """Give vectors an operator, from the names of its LLVM instructions or its comparison sign."""
-    compares = on_floats is not None and not on_floats.isalpha()
-
-    class Typing(AbstractTemplate):
-        def generic(self, args: Any, _keywords: Any) -> Any:
-            vector = _vector_among(*args)
-            if vector is None or (on_floats if vector == _FLOATS else on_words) is None:
-                return None
-            return (_MASK if compares else vector)(*args)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _vector_among(*signature.args)
-        left, right = (
-            _broadcast(context, builder, value, given, vector)
-            for value, given in zip(args, signature.args, strict=True)
-        )
-        if compares:
-            compare = builder.fcmp_ordered if vector == _FLOATS else builder.icmp_unsigned
-            return compare(on_floats, left, right)
-        return getattr(builder, str(on_floats if vector == _FLOATS else on_words))(left, right)
-
-    for function in functions:
-        infer_global(function)(type("VectorOperator", (Typing,), {"key": function}))
-        lower_builtin(function, VectorType, VectorType)(generate)
-        lower_builtin(function, VectorType, types.Number)(generate)
-        lower_builtin(function, types.Number, VectorType)(generate)
-
-
-_define_operator((operator.add, operator.iadd), "fadd", "add")
-_define_operator((operator.sub, operator.isub), "fsub", "sub")
-_define_operator((operator.mul, operator.imul), "fmul", "mul")
-_define_operator((operator.truediv, operator.itruediv), "fdiv", None)
-_define_operator((operator.and_, operator.iand), None, "and_")
-_define_operator((operator.or_, operator.ior), None, "or_")
-_define_operator((operator.xor, operator.ixor), None, "xor")
-_define_operator((operator.lshift, operator.ilshift), None, "shl")  # by less than 32
-_define_operator((operator.rshift, operator.irshift), None, "lshr")
-_define_operator((operator.eq,), "==", "==")
-_define_operator((operator.ne,), "!=", "!=")
-_define_operator((operator.lt,), "<", "<")
-_define_operator((operator.le,), "<=", "<=")
-_define_operator((operator.gt,), ">", ">")
-_define_operator((operator.ge,), ">=", ">=")
-
-
-def _unary(given: VectorType, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+def _unary(given: str, result: str, emit: Callable[[Any, Any], Any], is_vector: bool = True) -> Any:
     @intrinsic
     def convert(typing_context: Any, vector: Any) -> Any:
-        return result(given), lambda _c, builder, _s, args: emit(builder, args[0])
+        kind = vector_type(result) if is_vector else getattr(types, result)
+        return kind(vector_type(given)), lambda _c, builder, _s, args: emit(builder, args[0])
 
     return convert
 
 
-def _filler(vector: VectorType) -> Any:
+def _reduction(given: str, result: str, emit: Callable[[Any, Any], Any]) -> Any:
+    return _unary(given, result, emit, is_vector=False)
+
+
+def _filler(kind: str) -> Any:
     @intrinsic
     def fill(typing_context: Any, scalar: Any) -> Any:
+        vector = vector_type(kind)
+
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _broadcast(context, builder, args[0], scalar, vector)
+            return _types.broadcast(context, builder, args[0], scalar, vector)
 
         return vector(scalar), generate
 
@@ -132,18 +66,18 @@ def _filler(vector: VectorType) -> Any:
 def constant(values: Iterable[int] | Iterable[float]) -> Any:
     """Make a jitted function that returns these 16 words, or floats if any is a float."""
     lanes = list(values)
-    vector = _FLOATS if any(isinstance(value, float) for value in lanes) else _WORDS
+    kind = _FLOATS if any(isinstance(value, float) for value in lanes) else _WORDS
 
     @intrinsic
     def give(typing_context: Any) -> Any:
-        return vector(), lambda *_: _llvm(vector)(lanes)
+        return vector_type(kind)(), lambda *_: _llvm(kind)(lanes)
 
     return give
 
 
 def shuffler(sources: Iterable[int]) -> Any:
     """Make a jitted function of one vector, or two end to end, that picks these 16 lanes."""
-    picks = _llvm(_WORDS)(list(sources))
+    picks = ir.VectorType(_I32, LANES)(list(sources))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.shuffle_vector(args[0], args[-1], picks)
@@ -166,24 +100,24 @@ as_floats = _unary(_WORDS, _FLOATS, lambda builder, v: builder.bitcast(v, _llvm(
 as_words = _unary(_FLOATS, _WORDS, lambda builder, v: builder.bitcast(v, _llvm(_WORDS)))
 square_root = _unary(_FLOATS, _FLOATS, lambda b, v: _call(b, "llvm.sqrt.v16f32", v.type, v))
 count_ones = _unary(_WORDS, _WORDS, lambda b, v: _call(b, "llvm.ctpop.v16i32", v.type, v))
-least_word = _unary(
-    _WORDS, types.uint32, lambda b, v: _call(b, "llvm.vector.reduce.umin.v16i32", _I32, v)
+least_word = _reduction(
+    _WORDS, "uint32", lambda b, v: _call(b, "llvm.vector.reduce.umin.v16i32", _I32, v)
 )
-greatest_word = _unary(
-    _WORDS, types.uint32, lambda b, v: _call(b, "llvm.vector.reduce.umax.v16i32", _I32, v)
+greatest_word = _reduction(
+    _WORDS, "uint32", lambda b, v: _call(b, "llvm.vector.reduce.umax.v16i32", _I32, v)
 )
 # The same floats, but LLVM may not merge the instructions that make and use them.
 fenced = _unary(_FLOATS, _FLOATS, lambda b, v: _call(b, "llvm.arithmetic.fence.v16f32", v.type, v))
-any_lane = _unary(
-    _MASK, types.boolean, lambda b, v: _call(b, "llvm.vector.reduce.or.v16i1", ir.IntType(1), v)
+any_lane = _reduction(
+    _MASK, "boolean", lambda b, v: _call(b, "llvm.vector.reduce.or.v16i1", ir.IntType(1), v)
 )
-mask_bits = _unary(_MASK, types.uint64, lambda b, v: b.zext(b.bitcast(v, ir.IntType(LANES)), _I64))
+mask_bits = _reduction(_MASK, "uint64", lambda b, v: b.zext(b.bitcast(v, ir.IntType(LANES)), _I64))
 lane_numbers = constant(range(LANES))
 
 
 def _row_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     pointer = element_pointer(context, builder, array_type, array, builder.mul(index, _I64(LANES)))
-    return builder.bitcast(pointer, _llvm(VectorType(array_type.dtype)).as_pointer())
+    return builder.bitcast(pointer, _llvm(array_type.dtype).as_pointer())
 
 
 @intrinsic
@@ -193,7 +127,7 @@ def row(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row_pointer(context, builder, array, *args), align=4)
 
-    return VectorType(array.dtype)(array, types.uint64), generate
+    return vector_type(array.dtype)(array, types.uint64), generate
 
 
 @intrinsic
@@ -202,10 +136,10 @@ def vector_at(typing_context: Any, array: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = element_pointer(context, builder, array, *args)
-        vector = _llvm(signature.return_type)
+        vector = _llvm(array.dtype)
         return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
 
-    return VectorType(array.dtype)(array, types.uint64), generate
+    return vector_type(array.dtype)(array, types.uint64), generate
 
 
 @intrinsic
@@ -221,7 +155,7 @@ def pairs_at(typing_context: Any, array: Any, start: Any) -> Any:
         halves = [builder.shuffle_vector(both, both, lanes) for lanes in picks]
         return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(_WORDS, 2)(array, types.uint64), generate
+    return types.UniTuple(vector_type(_WORDS), 2)(array, types.uint64), generate
 
 
 def pair_setter(count: int) -> Any:
@@ -237,7 +171,7 @@ def pair_setter(count: int) -> Any:
             builder.store(pairs, builder.bitcast(pointer, pairs.type.as_pointer()), align=8)
             return context.get_dummy_value()
 
-        return types.void(array, types.uint64, _WORDS, _WORDS), generate
+        return types.void(array, types.uint64, *[vector_type(_WORDS)] * 2), generate
 
     return set_pairs
 
@@ -248,7 +182,7 @@ def set_row(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(args[2], _row_pointer(context, builder, array, *args[:2]), align=4)
         return context.get_dummy_value()
 
-    return types.void(array, types.uint64, VectorType(array.dtype)), generate
+    return types.void(array, types.uint64, vector_type(array.dtype)), generate
 
 
 @intrinsic
@@ -260,7 +194,8 @@ def add_to_row(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(builder.fadd(builder.load(pointer, align=4), args[2]), pointer, align=4)
         return context.get_dummy_value()
 
-    return (types.void(array, types.uint64, _FLOATS), generate) if vector == _FLOATS else None
+    is_floats = vector == vector_type(_FLOATS)
+    return (types.void(array, types.uint64, vector), generate) if is_floats else None
 
 
 @intrinsic
@@ -277,7 +212,7 @@ def gather(typing_context: Any, array: Any, offsets: Any) -> Any:
             result = builder.insert_element(result, builder.load(pointer, align=1), index)
         return result
 
-    return _WORDS(array, _WORDS), generate
+    return vector_type(_WORDS)(array, vector_type(_WORDS)), generate
 
 
 @intrinsic
@@ -291,7 +226,7 @@ def fields_of(typing_context: Any, first: Any, second: Any, third: Any, fourth: 
         fields = builder.bitcast(packed, ir.VectorType(ir.IntType(16), LANES))
         return builder.zext(fields, _llvm(_WORDS))
 
-    return _WORDS(*[types.uint64] * 4), generate
+    return vector_type(_WORDS)(*[types.uint64] * 4), generate
 
 
 @intrinsic
@@ -305,16 +240,16 @@ def lane(typing_context: Any, vector: Any, index: Any) -> Any:
 @intrinsic
 def where(typing_context: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
     """Choose lane by lane. One of the two choices may be a scalar."""
-    vector = _vector_among(if_set, if_clear)
+    vector = _types.vector_among(if_set, if_clear)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(
             args[0],
-            _broadcast(context, builder, args[1], if_set, vector),
-            _broadcast(context, builder, args[2], if_clear, vector),
+            _types.broadcast(context, builder, args[1], if_set, vector),
+            _types.broadcast(context, builder, args[2], if_clear, vector),
         )
 
-    return vector(_MASK, if_set, if_clear), generate
+    return vector(vector_type(_MASK), if_set, if_clear), generate
 
 
 @intrinsic
@@ -341,9 +276,9 @@ def look_up(typing_context: Any, values: Any, indexes: Any) -> Any:
         *_, features = context.codegen().magic_tuple()
         emit = with_avx if "+avx" in features.split(",") else anywhere
         found = emit(builder, builder.bitcast(args[0], _llvm(_FLOATS)), args[1])
-        return builder.bitcast(found, _llvm(values))
+        return builder.bitcast(found, _llvm(values.lane))
 
-    return values(values, _WORDS), generate
+    return values(values, vector_type(_WORDS)), generate
 
 
 @inline

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import njit
 
 from hpcfcm.alphabet import DNA
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Tracks, ignore_progress
 from hpcfcm.codecs.dna.fcm import counts, encoder, histories, pricing
-from hpcfcm.jit import u64
+from hpcfcm.jit import compiler, u64
 from support.coding import decode, encode, residues_of, round_trip
 from support.genomes import letters, reverse_complement
 from twins.fcm import all_costs, hashed_costs
@@ -73,7 +72,7 @@ def test_the_stream_depends_on_neither_the_spans_nor_the_queues(monkeypatch, blo
     assert round_trip(residues, block=block)[1] == stream
 
 
-@njit
+@compiler.kernel
 def rough_less_exact(coding, size):
     histories.fill_histories(coding.histories, coding.residues, 0, size)
     block = (coding, u64(0), coding.seen[0], u64(histories.LEAD), u64(size))

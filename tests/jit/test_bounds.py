@@ -12,13 +12,14 @@ from hpcfcm.codecs.base import CodecOptions
 from hpcfcm.codecs.dna.pan.codec import Pan
 from hpcfcm.codecs.dna.pan.state import log
 from hpcfcm.codecs.dna.pan.tables import Tables
+from hpcfcm.jit import compiler
 from hpcfcm.jit.routines import inline_routine, routine
 from hpcfcm.jit.vectors import lane, row
 
 pytestmark = pytest.mark.skipif(
     os.environ.get("NUMBA_BOUNDSCHECK") != "1", reason="only for scripts/test-bounds"
 )
-compiled = jit.numba.njit(nogil=True, **jit._OPTIONS)
+compiled = compiler.kernel
 
 
 def crashes(function, *arguments):

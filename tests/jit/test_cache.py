@@ -5,12 +5,11 @@ import shutil
 import subprocess
 import sys
 
-import numba
+import numpy as np
 import pytest
-from numba.core import caching
 
 from hpcfcm import jit
-from hpcfcm.jit import cache
+from hpcfcm.jit import cache, compiler, machine_code
 from support.genomes import ROOT, write
 
 CALLER = b"""
@@ -29,7 +28,7 @@ def call(tmp_path):
     shutil.copytree(ROOT / "hpcfcm", tmp_path / "hpcfcm", ignore=shutil.ignore_patterns("*.pyc"))
     write(tmp_path / "hpcfcm" / "caller.py", CALLER)
     write(tmp_path / "hpcfcm" / "callee.py", CALLEE % 1)
-    script = "from hpcfcm.caller import add; print(add(1), len(add.stats.cache_hits))"
+    script = "import sys, hpcfcm.caller as c; print(c.add(1), int('numba' not in sys.modules))"
     env = os.environ | {"HPCFCM_CACHE_DIR": str(tmp_path / "cache")}
 
     def results(processes=1, before=""):
@@ -41,7 +40,7 @@ def call(tmp_path):
     return results
 
 
-def test_one_process_compiles_and_the_others_load(call):
+def test_one_process_compiles_and_the_others_load_without_numba(call):
     assert call(3) == ["2 0", "2 1", "2 1"]
     no_locks = "import fcntl, os; fcntl.flock = lambda *_: os._exit(1)"
     assert call(before=no_locks) == ["2 1"]  # a warm cache is read without one
@@ -55,7 +54,7 @@ def test_an_edit_to_a_callee_is_seen(call, tmp_path):
 
 def test_a_damaged_cache_costs_one_compilation(call, tmp_path):
     call()
-    for path in (tmp_path / "cache").rglob("*.nb?"):
+    for path in (tmp_path / "cache").rglob("*.kernel"):
         path.write_bytes(b"rubbish")
     assert call() + call() == ["2 0", "2 1"]
 
@@ -72,39 +71,50 @@ def hits(tmp_path, monkeypatch):
     def count(number=2):
         kernel = jit.kernel(double)
         assert kernel(number) == 2 * number
-        return len(kernel.stats.cache_hits)
+        return 1 - kernel.compilations
 
     return count
 
 
 def test_another_signatures_code_is_not_loaded(hits, tmp_path):
     assert [hits(2), hits(2.5), hits(2.5)] == [0, 0, 1]
-    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_integers, for_floats = sorted(tmp_path.rglob("*.kernel"), key=os.path.getmtime)
     for_floats.write_bytes(for_integers.read_bytes())
     assert [hits(2.5), hits(2.5)] == [0, 1]
 
 
-def test_a_numba_without_its_private_loader_still_caches(hits, monkeypatch):
-    private = caching.Cache._load_overload
-    monkeypatch.delattr(caching.Cache, "_load_overload")
-    monkeypatch.setattr(caching.Cache, "load_overload", private)
+def test_an_altered_byte_is_noticed(hits, tmp_path):
+    hits()
+    (path,) = tmp_path.rglob("*.kernel")
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
     assert [hits(), hits()] == [0, 1]
 
 
+def total(values):
+    return values[0] + values[len(values) - 1]
+
+
+def test_cached_code_is_chosen_by_all_that_decides_a_type(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_cache_root", lambda: tmp_path)
+    numbers = np.arange(1, 9)
+    given = [numbers, numbers[::2], numbers.astype(np.uint8), (1, 2), (1.5, 2.0), (2**63, 2**63)]
+    for compilations in (len(given), 0):
+        kernel = jit.kernel(total)
+        assert [kernel(values) for values in given] == [9, 8, 9, 3, 3.5, 0]
+        assert kernel.compilations == compilations
+    with pytest.raises(TypeError, match="cannot take a list"):
+        kernel([1, 2])
+
+
 @pytest.mark.parametrize(
-    ("owner", "name"),
-    [(caching, "FunctionCache"), (caching.Cache, "_save_overload"), (numba.config, "CACHE_DIR")],
+    ("owner", "name"), [(compiler, "MachineCode"), (machine_code, "_address_of")]
 )
-def test_a_numba_whose_cache_has_changed_compiles_each_time(hits, monkeypatch, owner, name):
+def test_a_numba_that_has_changed_compiles_each_time(hits, monkeypatch, owner, name):
     monkeypatch.delattr(owner, name)
-    monkeypatch.setattr(numba.config, "reload_config", lambda: None)
     assert [hits(), hits()] == [0, 0]
 
 
-def test_a_dispatcher_that_has_changed_is_left_alone():
-    cache.attach_cache(double, self_contained=True)
-    assert not vars(double)
-
-
 def test_only_options_that_numba_knows_are_passed():
-    assert jit._if_known(_nrt=False, _withdrawn=True) == {"_nrt": False}
+    assert compiler._if_known(_nrt=False, _withdrawn=True) == {"_nrt": False}

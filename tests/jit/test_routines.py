@@ -4,20 +4,19 @@ import numpy as np
 import pytest
 from numba.core import codegen
 
-from hpcfcm import jit
-from hpcfcm.jit import linking, routines
+from hpcfcm.jit import compiler, linking, routines
 
 
 def without_resolver(monkeypatch):
-    monkeypatch.setattr(routines, "_RESOLVER", "withdrawn")
+    monkeypatch.setattr(compiler, "_RESOLVER", "withdrawn")
 
 
 def without_library(monkeypatch):
     monkeypatch.delattr(codegen, "JITCodeLibrary")
-    monkeypatch.setattr(routines, "linked_only", linking.linked_only.__wrapped__)
-    assert not routines.linked_only()
+    monkeypatch.setattr(compiler, "linked_only", linking.linked_only.__wrapped__)
+    assert not compiler.linked_only()
     monkeypatch.undo()
-    monkeypatch.setattr(routines, "linked_only", dict)
+    monkeypatch.setattr(compiler, "linked_only", dict)
 
 
 def with_other_modules(monkeypatch):
@@ -29,5 +28,5 @@ def test_integers_arrive_as_int64(change, monkeypatch):
     change(monkeypatch)
     halve = routines.inline_routine(lambda first, second, flag: (first - second >> 1) + ~flag)
     outer = routines.routine(lambda values: halve(values[0], values[1], values[0] > 0))
-    call = jit.numba.njit(**jit._OPTIONS)(lambda values: outer(values))
+    call = compiler.kernel(lambda values: outer(values))
     assert call(np.array([1, 9], np.uint32)) == -4 - 2

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from numba import njit
 
 from hpcfcm.codecs.dna.mix import quads
+from hpcfcm.jit import compiler
 from hpcfcm.jit import vectors as v
 from reference.mix_arithmetic import halving_sum, tree_sum
 
@@ -28,7 +28,7 @@ def assert_rows(function, given_rows, expected, dtype=None):
     return result
 
 
-@njit
+@compiler.kernel
 def float_arithmetic(rows, out):
     x, y = v.row(rows, 0), v.row(rows, 1)
     v.set_row(out, 0, x * y + x)  # a fused multiply-add would round differently
@@ -58,7 +58,7 @@ def test_float_arithmetic(rows):
     assert_rows(float_arithmetic, rows, expected)
 
 
-@njit
+@compiler.kernel
 def word_arithmetic(rows, out):
     x, y = v.row(rows, 0), v.row(rows, 1)
     v.set_row(out, 0, x * y + x - 5)
@@ -92,7 +92,7 @@ def test_word_arithmetic(rows):
     assert mask == sum(1 << int(index) for index in np.flatnonzero(x <= y))
 
 
-@njit
+@compiler.kernel
 def split_fields(packed, out):
     v.set_row(out, 0, v.fields_of(packed[0], packed[1], packed[2], packed[3]))
 
@@ -105,7 +105,7 @@ def test_fields(packed):
 set_four_pairs = v.pair_setter(4)
 
 
-@njit
+@compiler.kernel
 def swap_words(packed, out):
     low, high = v.pairs_at(packed, 1)
     v.set_row(out, 0, low)
@@ -121,7 +121,7 @@ def test_pairs(packed):
     np.testing.assert_array_equal(packed, expected)
 
 
-@njit
+@compiler.kernel
 def sums(rows, out):
     a, c, g, t = quads.four_rows(rows, 0)
     v.set_row(out, 0, v.total(a))
@@ -143,7 +143,7 @@ def test_sums_keep_their_order(rows):
     assert_rows(sums, rows, expected)
 
 
-@njit
+@compiler.kernel
 def powers_and_logarithms(rows, out):
     x = v.row(rows, 0)
     v.set_row(out, 0, quads.exp2(x))

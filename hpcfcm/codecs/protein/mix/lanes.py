@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from hpcfcm.arrays import Array
 from hpcfcm.codecs.protein.substitution import LETTERS
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import f32, inline, u64
+from hpcfcm.jit.deferred import intrinsic, types
 from hpcfcm.jit.intrinsics import element_pointer, float_to_bits
 from hpcfcm.jit.vectors import (
     LANES,
     Vector,
-    VectorType,
     add_to_row,
     as_floats,
     as_words,
@@ -33,6 +31,7 @@ from hpcfcm.jit.vectors import (
     set_row,
     to_floats,
     total,
+    vector_type,
     where,
 )
 
@@ -120,14 +119,14 @@ def bytes_at(typing_context: Any, array: Any, start: Any) -> Any:
         narrow = _unaligned(context, builder, signature, args, ir.VectorType(ir.IntType(8), LANES))
         return builder.zext(narrow, ir.VectorType(_WORD, LANES))
 
-    return VectorType(types.uint32)(array, types.uint64), generate
+    return vector_type("uint32")(array, types.uint64), generate
 
 
 @intrinsic
 def words_at(typing_context: Any, array: Any, start: Any) -> Any:
     """Sixteen elements of a contiguous uint32 array."""
     generate = partial(_unaligned, loaded=ir.VectorType(_WORD, LANES))
-    return VectorType(types.uint32)(array, types.uint64), generate
+    return vector_type("uint32")(array, types.uint64), generate
 
 
 @intrinsic
