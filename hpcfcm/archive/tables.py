@@ -271,6 +271,8 @@ def _check_rows(tables: Tables) -> None:
         "link": 2,
     }
     require(all(_within(files[n], 0, count - 1) for n, count in choices.items()), "a file's row")
+    sizes = np.bincount(segments["file"], segments["size"], len(files))
+    require(_within(sizes[files["link"] == 1], 1, _MAX_NAME_BYTES - 1), "a link's size")
     modes = np.concatenate((files["mode"], tables.folders["mode"]))
     require(_within(modes, schema.NO_MODE, _MAX_MODE), "a mode")
     is_sequence, positions = segments["kind"] != schema.COMPANION, segments["positions"]
