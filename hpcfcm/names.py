@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import PurePath
 
 from hpcfcm.text import encode_name
 
 MAX_COMPONENT_BYTES, _MAX_PATH_BYTES = 255, 3800  # leaves the folder some of PATH_MAX
 NAMES_SHOWN = 5
+_NAMES_COMPARED, _SUGGESTIONS, _LEAST_LIKENESS = 20_000, 2, 0.72
 _COMPRESSED = re.compile(r"(?<=[^/])(\.(gz|bgz|bgzf|gzip|bz2|xz|zst|zstd))+$", re.IGNORECASE)
 
 
@@ -71,3 +73,12 @@ def name_problems(files: Sequence[str], folders: Sequence[str]) -> dict[int, str
 def some_of(names: Sequence[str]) -> str:
     rest = f" and {len(names) - NAMES_SHOWN:,} more" if len(names) > NAMES_SHOWN else ""
     return ", ".join(names[:NAMES_SHOWN]) + rest
+
+
+def suggestion(text: str, known: Iterable[str]) -> str | None:
+    """A question that offers the names most like a mistyped one, if any is."""
+    from difflib import get_close_matches
+
+    by_folded = {name.casefold(): name for name in islice(known, _NAMES_COMPARED)}
+    close = get_close_matches(text.casefold(), by_folded, _SUGGESTIONS, _LEAST_LIKENESS)
+    return f"did you mean {' or '.join(map(by_folded.__getitem__, close))}?" if close else None

@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import PurePosixPath
 from types import MappingProxyType
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from hpcfcm.archive import schema
 from hpcfcm.archive.tables import Tables
 from hpcfcm.errors import RegionError
-from hpcfcm.names import folders_above, some_of, without_compression_suffix
+from hpcfcm.names import folders_above, some_of, suggestion, without_compression_suffix
 from hpcfcm.text import printable
 
 _SUFFIXES = {
@@ -92,9 +93,9 @@ class Selector:
             return self._by_folder[folders[0]]
         if files := self._by_pattern(name):
             return Selection(files, [])
-        raise NoSuchFile(
-            f"{self._where}: no file is named {text!r}; it holds {some_of(self._names) or 'none'}"
-        )
+        known = (self._by_stem, self._by_folder, self._by_ending)
+        hint = suggestion(name, chain(*known)) or f"it holds {some_of(self._names) or 'none'}"
+        raise NoSuchFile(f"{self._where}: no file is named {text!r}; {hint}")
 
     def _by_path(self, name: str) -> list[int]:
         given, plain = self._tables.given_names, without_compression_suffix(name)

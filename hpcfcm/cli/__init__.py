@@ -35,7 +35,7 @@ def main() -> NoReturn:
     # Nothing here uses BLAS, and 64 ranks with 64 idle threads each hit process limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    arguments = sys.argv[1:]
+    arguments = _command_first(sys.argv[1:])
     caught = [number for number in STOPPING if signal.getsignal(number) != signal.SIG_IGN]
     try:
         sys.unraisablehook = _resend_if_stopped
@@ -54,6 +54,13 @@ def main() -> NoReturn:
         _die_of(_signals[0] if _signals else signal.SIGINT)
     gc.freeze()  # collecting numba's objects would add a tenth of a second to every command
     sys.exit(status)
+
+
+def _command_first(arguments: list[str]) -> list[str]:
+    """Every command takes --quiet too, so all else can look for the command in one place."""
+    if len(arguments) > 1 and arguments[0] in ("--quiet", "-q") and arguments[1][:1] != "-":
+        return [arguments[1], arguments[0], *arguments[2:]]
+    return arguments
 
 
 def _run_on_ranks(arguments: list[str]) -> int:
@@ -93,9 +100,9 @@ def _run(arguments: list[str]) -> int:
         sys.stdout.flush()
         return leaving.exit_code
     except click.UsageError as error:
-        command = error.ctx.command_path if error.ctx else "hpcfcm"
-        problem = " ".join(error.format_message().split()).rstrip(".")
-        return _fail(f"{problem}; see `{command} --help`", _USAGE)
+        from hpcfcm.cli.mistakes import explain_usage
+
+        return _fail(explain_usage(error), _USAGE)
     except BrokenPipeError:
         raise
     except (HpcfcmError, OSError, MemoryError) as error:
@@ -104,13 +111,13 @@ def _run(arguments: list[str]) -> int:
 
 
 def _fail(problem: str, status: int) -> int:
-    from hpcfcm.cli.messages import say
+    from hpcfcm.cli.messages import complain
 
     try:
         sys.stdout.flush()
     except OSError:
         sys.stdout = None  # or Python would try again on the way out, and complain
-    say(f"hpcfcm: error: {problem}")
+    complain(problem)
     return status
 
 

@@ -1,9 +1,13 @@
 """The list of commands. Each is imported only when asked for."""
 
+import os
 from importlib import import_module
+from typing import Any
 
 import click
 
+from hpcfcm.cli.messages import set_quiet
+from hpcfcm.errors import UsageError
 from hpcfcm.version import VERSION
 
 _COMMANDS = (
@@ -13,17 +17,48 @@ _COMMANDS = (
     *("submit", "plan", "task", "status", "gather"),
     *("repeats", "simulate"),
 )
+_COMPLETING = "_HPCFCM_COMPLETE"  # click's name for it
+_QUIET = click.Option(
+    ["--quiet", "-q"],
+    is_flag=True,
+    expose_value=False,
+    callback=lambda _context, _option, is_given: set_quiet(True) if is_given else None,
+    help="Print only results, warnings and errors.",
+)
 
 
 class _LazyGroup(click.Group):
+    def make_context(self, name: str | None, arguments: list[str], *more: Any, **named: Any) -> Any:
+        set_quiet(False)
+        if (request := os.environ.get(_COMPLETING)) and not named.get("resilient_parsing"):
+            from click.shell_completion import shell_complete
+
+            raise click.exceptions.Exit(shell_complete(self, {}, "hpcfcm", _COMPLETING, request))
+        return super().make_context(name, arguments, *more, **named)
+
     def list_commands(self, context: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
-        return import_module(f"hpcfcm.cli.{name}").command if name in _COMMANDS else None
+        if name not in _COMMANDS:
+            return None
+        command = import_module(f"hpcfcm.cli.{name}").command
+        if _QUIET not in command.params:
+            command.params.append(_QUIET)
+        return command
+
+    def resolve_command(self, context: click.Context, arguments: list[str]) -> Any:
+        if arguments[0] not in _COMMANDS and not context.resilient_parsing:
+            from hpcfcm.names import suggestion
+
+            hint = suggestion(arguments[0], _COMMANDS) or "see `hpcfcm --help`"
+            raise UsageError(f"there is no command {arguments[0]!r}; {hint}")
+        return super().resolve_command(context, arguments)
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_LazyGroup, params=[_QUIET], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(VERSION, prog_name="hpcfcm")
 def group() -> None:
     """Archive genomes losslessly, and profile their information content.

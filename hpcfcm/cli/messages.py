@@ -13,20 +13,36 @@ _LOG_SECONDS = 30
 _BAR_DELAY_SECONDS = 0.5
 _RELAYED_COLUMNS = 79
 
+_is_quiet = False
+
+
+def set_quiet(is_quiet: bool) -> None:
+    global _is_quiet
+    _is_quiet = is_quiet
+
 
 def say(message: str) -> None:
-    sys.stderr.write(f"{printable(message)}\n")
-    sys.stderr.flush()
+    if not _is_quiet:
+        _write(message)
 
 
 def warn(message: str) -> None:
-    say(f"hpcfcm: warning: {message}")
+    _write(f"hpcfcm: warning: {message}")
+
+
+def complain(problem: str) -> None:
+    _write(f"hpcfcm: error: {problem}")
+
+
+def _write(message: str) -> None:
+    sys.stderr.write(f"{printable(message)}\n")
+    sys.stderr.flush()
 
 
 @contextmanager
 def show_progress(step: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and an occasional line in a batch log."""
-    if sys.stderr.isatty() or launcher_has_terminal():
+    if not _is_quiet and (sys.stderr.isatty() or launcher_has_terminal()):
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # no thread, since workers are forked

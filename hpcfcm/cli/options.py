@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hpcfcm.cli.completion import paths_on_disk, stored_names
 from hpcfcm.cli.messages import say, show_progress, warn
 from hpcfcm.cli.taking import taking_options
 from hpcfcm.errors import UsageError
@@ -50,12 +51,15 @@ file_option = click.option(
     "files",
     multiple=True,
     metavar="FILE",
+    shell_complete=stored_names,
     help="Look only in this file, sample, folder or pattern; may be repeated.",
 )
 files_from_option = click.option(
     "--files-from", type=PATH, metavar="LIST", help="More FILEs, one a line; - is standard input."
 )
-inputs_argument = click.argument("inputs", nargs=-1, metavar="INPUT...")
+inputs_argument = click.argument(
+    "inputs", nargs=-1, metavar="INPUT...", shell_complete=paths_on_disk
+)
 manifest_option = click.option(
     "--manifest", type=PATH, help="A file that lists more inputs, one a line."
 )
@@ -172,7 +176,8 @@ def read_inputs(inputs: Sequence[str], manifest: Path | None) -> list[str]:
 
 
 def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
-    return click.argument("names", nargs=-1, metavar="[FILE]...")(files_from_option(command))
+    names = click.argument("names", nargs=-1, metavar="[FILE]...", shell_complete=stored_names)
+    return names(files_from_option(command))
 
 
 def file_texts(reader: "Reader", names: Sequence[str], listed: Path | None) -> list[str]:

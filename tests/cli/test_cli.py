@@ -31,7 +31,7 @@ def test_the_summary_weighs_each_part(tmp_path):
 
 def test_info_json(folder):
     summary = info(folder / "genome.h5", "--records")
-    assert summary["format_version"] == 2 and summary["units"] == 1
+    assert summary["format_version"] == 3 and summary["units"] == 1
     assert summary["bits_per_base"] == 8 * summary["stream_bytes"] / summary["bases"]
     assert summary["archive_bytes"] == (folder / "genome.h5").stat().st_size
     records = summary["files"][0]["records"]
