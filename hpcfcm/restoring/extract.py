@@ -138,7 +138,7 @@ class _Extraction:
         destination.has_folder("")
         folders = [reader.tables.folder_names[folder] for folder in chosen.folders]
         names = [reader.names[file] for file in chosen.files]
-        refused = name_problems(names, folders)
+        refused, taken = name_problems(names, folders), set(names)
         parents = [name.rpartition("/")[0] for name in names]
         for index, (name, parent) in enumerate(
             zip(names + folders, parents + folders, strict=True)
@@ -156,6 +156,10 @@ class _Extraction:
                     name, Attributes(*row), is_link=self._is_link(file)
                 )
                 if self._options.fai and (reader.is_fasta[file] or self._options.fasta):
+                    if stored := next(
+                        (n for n in (f"{name}.fai", f"{name}.gzi") if n in taken), ""
+                    ):
+                        raise UsageError(f"{reader.path}: has its own {stored}; leave out --fai")
                     fai = destination.target(f"{name}.fai", Attributes())
                     is_bgzf = self._options.compression
                     gzi = destination.target(f"{name}.gzi", Attributes()) if is_bgzf else None

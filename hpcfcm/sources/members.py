@@ -176,6 +176,9 @@ class MemberTree:
         offset, size, _ = self._spool.append([target])
         return Member(name, offset, size, link.mtime_ns, None, False, True)
 
+    def _unfollowed(self, link: str, fault: str) -> InputError:
+        return self.refusal(link, f"{fault}, which only --keep-links stores")
+
     def _resolved(self, link: str) -> str:
         """The file or folder at the end of a link, found a step at a time as the system does."""
         here, _, base = link.rpartition("/")
@@ -183,10 +186,10 @@ class MemberTree:
         while steps:
             step = steps.pop()
             if here not in self._children:
-                raise self.refusal(link, "is a link to nothing")
+                raise self._unfollowed(link, "is a link to nothing")
             if step == "..":
                 if here == _ROOT:
-                    raise self.refusal(link, "is a link that leads outside the folder")
+                    raise self._unfollowed(link, "is a link that leads outside the folder")
                 here = _folder_of(here)
                 continue
             path = f"{here}/{step}" if here else step
@@ -194,15 +197,17 @@ class MemberTree:
             if not isinstance(entry, _Link):
                 here = path
             elif entry.target.startswith("/"):
-                raise self.refusal(link, "is a link that leads outside the folder")
+                raise self._unfollowed(link, "is a link that leads outside the folder")
             elif (hops := hops + 1) > _MAX_LINK_HOPS:
-                raise self.refusal(link, f"is a loop of links, or over {_MAX_LINK_HOPS} in a row")
+                raise self._unfollowed(
+                    link, f"is a loop of links, or over {_MAX_LINK_HOPS} in a row"
+                )
             elif not 0 < len(entry.target) <= MAX_NAME_BYTES:
-                raise self.refusal(link, "is a link to nothing")
+                raise self._unfollowed(link, "is a link to nothing")
             else:
                 steps += reversed(_parts(entry.target))
         if here not in self._entries and here not in self._children:
-            raise self.refusal(link, "is a link to nothing")
+            raise self._unfollowed(link, "is a link to nothing")
         return here
 
 

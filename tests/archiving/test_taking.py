@@ -67,6 +67,7 @@ def test_all_that_is_left_out_is_named_and_can_be_kept(cli, stored, tmp_path, ki
     assert "left out" not in cli("run", given, *QUICK, "--hidden", "--strict").stderr
     assert stored() == files | {".old/deep/no_suffix": C}
     assert "6 input files" in verify(cli, given, "--strict")
+    assert "its own a.fa.fai" in cli("extract", "a.h5", "-o", "more", "--fai", status=2).stderr
 
 
 def test_python_warns_of_hidden_sequence_and_logs_the_rest(tmp_path, caplog):
@@ -88,7 +89,8 @@ def test_a_fault_in_what_is_left_out_does_not_refuse_a_tar(cli, stored, tmp_path
     assert stored() == {"p/a.fa": A}
     assert "is a device" in cli("run", "in.tar", *QUICK, "--hidden", status=1).stderr
     write(tmp_path / "in.tar", tar_of(("p/a.fa", A), hidden[0], link("p/venv", ".venv")))
-    assert "leads outside" in cli("run", "in.tar", *QUICK, status=1).stderr
+    said = cli("run", "in.tar", *QUICK, status=1).stderr
+    assert "leads outside" in said and "--keep-links" in said
 
 
 LINKS = {"latest.fa": "data/a.fa", "alias": "data", "data/up": "..", "gone": "nowhere"}
