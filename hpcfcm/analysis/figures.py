@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.ticker import Formatter
 
 _FORMATS = ("png", "svg", "pdf")
-_FEW_DECADES = 8, 1000  # ranges that need ticks evenly spaced, and at 1, 2 and 5
+_FEW_DECADES = 12, 1000  # ranges that need ticks evenly spaced, and at 1, 2 and 5
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a name with $ in it is still a name

@@ -2,7 +2,8 @@
 
 An anchor grows from *seeds*, a few equal bases whose neighbours mostly agree too. Looking for a
 seed at every position is slow, but relatives share nearly all their sequence. So pieces are cut
-into chunks at a fixed word, and the anchors of each distinct chunk are remembered.
+into chunks at a fixed word, and the anchors of each distinct chunk are remembered. A long chunk
+that is new is cut into short ones, of which most are not.
 """
 
 import math
@@ -30,13 +31,13 @@ _MOST_IN_BOTH, _MOST_IN_ONE, _MOST_BESIDE_ONE = 7, 1, 9
 _GLANCE = 3  # rows of a seed that are looked at together
 _JOIN = 8  # seeds of one diagonal that lie this close are one anchor
 
-# A chunk starts at GCAT, which is neither rare nor common in the corpus.
-_CUT = tuple(int(np.uint64(code * LOW_BITS).astype(np.int64)) for code in (2, 1, 0, 3))
+# A long chunk starts at GACAT, and a short one at GAC. The sizes were tuned on ngono1102.
+_CUT = tuple(int(np.uint64(code * LOW_BITS).astype(np.int64)) for code in (2, 0, 1, 0, 3))
 _CUTS_A_WORD = WORD_BASES - len(_CUT) + 1
 _CUT_MASK = LOW_BITS & (1 << 2 * _CUTS_A_WORD) - 1
-_SHORTEST_CHUNK, _LONGEST_CHUNK = 96, 2048
-_CHUNKS_AHEAD = 16
+_LONG, _SHORT = (5, 512, 8192), (3, 64, 1024)  # letters of _CUT, and the least and most bases
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio
+_LOW_HALF = 0xFFFF_FFFF
 _SLOT_BITS, _KEPT_ANCHORS, _OPEN_BITS = 21, 1 << 22, 12
 
 
@@ -54,7 +55,7 @@ class Memory(NamedTuple):
     kept: Array  # anchors, placed from their chunk's start
     used: Array  # rows of `kept`
     growing: Array  # by a hash of its diagonal, the row of the latest anchor
-    chunks: Array  # scratch: the sizes and hashes of the next few
+    chunks: Array  # scratch: the start, the hash and then the rows of each short chunk
 
 
 def seed_length(identity: float) -> int:
@@ -103,7 +104,7 @@ class AnchorFinder:
     def anchors(self, packed: Packed) -> Array:
         """Sorted by their columns."""
         rows = collect(lambda rows: self._scan(packed, rows), STOP + 1)
-        rows = rows[np.lexsort(rows.T[::-1])]
+        rows = rows[np.lexsort(rows[:, :START].T[::-1])]  # a diagonal's come in order
         apart = np.ones(len(rows), bool)
         apart[1:] = (rows[1:, :START] != rows[:-1, :START]).any(axis=1)
         apart[1:] |= rows[1:, START] > rows[:-1, STOP] + _JOIN
@@ -120,11 +121,11 @@ class AnchorFinder:
 
     def _forget(self, room: int) -> None:
         self._memory = Memory(
-            zeroed_table(2 << _SLOT_BITS, np.uint64).reshape(-1, 2),
+            zeroed_table(2 << _SLOT_BITS, np.int64).reshape(-1, 2),
             zeroed_table(room * (STOP + 1), np.int32).reshape(room, -1),
             np.zeros(1, np.int64),
             np.zeros(1 << _OPEN_BITS, np.int64),
-            np.zeros((_CHUNKS_AHEAD, 2), np.int64),
+            np.zeros((_LONG[2] // _SHORT[1] + 2, 3), np.int64),
         )
 
 
@@ -135,11 +136,13 @@ def _list_words(words: Array, places: Array, listed: Array) -> None:
 
 
 @inline
-def _chunk_end(words: Array, start: int, end: int) -> int:
-    stop = min(start + _LONGEST_CHUNK, end)
-    for place in range(start + _SHORTEST_CHUNK, stop, _CUTS_A_WORD):
-        word = word_at(words, place)
-        wrong = word ^ _CUT[0] | word >> 2 ^ _CUT[1] | word >> 4 ^ _CUT[2] | word >> 6 ^ _CUT[3]
+def _chunk_end(words: Array, start: int, end: int, kind: tuple[int, int, int]) -> int:
+    letters, least, most = kind
+    stop = min(start + most, end)
+    for place in range(start + least, stop, _CUTS_A_WORD):
+        word, wrong = word_at(words, place), 0
+        for j in range(len(_CUT)):
+            wrong |= word >> 2 * j ^ _CUT[j] if j < letters else 0
         cuts = ~(wrong | wrong >> 1) & _CUT_MASK
         if cuts:
             return min(place + low_zeros(cuts) // 2, stop)
@@ -161,7 +164,7 @@ def _chunk_hash(words: Array, start: int, size: int) -> int:
     while place < last:
         state = state * u64(_SCRAMBLE) + _mixed(u64(0), word_at(words, place))
         place += WORD_BASES
-    return _mixed(state, 0)
+    return i64(_mixed(state, 0))
 
 
 @inline
@@ -231,16 +234,39 @@ def _search_chunk(seeds: Seeds, memory: Memory, words: Array, start: int, size: 
 
 
 @inline
-def _cut_ahead(memory: Memory, words: Array, start: int, end: int) -> int:
-    """List the next few chunks, so that their slots are fetched together."""
-    count = 0
-    while start < end and count < _CHUNKS_AHEAD:
-        size = _chunk_end(words, start, end) - start
-        key = _chunk_hash(words, start, size)
-        prefetch(memory.slots, key >> u64(64 - _SLOT_BITS) << u64(1))
-        memory.chunks[count, 0], memory.chunks[count, 1] = size, key
-        start, count = start + size, count + 1
-    return count
+def _slot_of(key: int) -> int:
+    return u64(key) >> u64(64 - _SLOT_BITS)
+
+
+@inline
+def _search_long_chunk(seeds: Seeds, memory: Memory, words: Array, start: int, end: int) -> int:
+    """Join the anchors of its short chunks. Return the first row of those, or -1 if full."""
+    chunks, slots, kept, count = memory.chunks, memory.slots, memory.kept, 0
+    chunks[0, 0] = start
+    while chunks[count, 0] < end:
+        at = chunks[count, 0]
+        chunks[count + 1, 0] = stop = _chunk_end(words, at, end, _SHORT)
+        chunks[count, 1] = key = _chunk_hash(words, at, stop - at)
+        prefetch(slots, _slot_of(key) << u64(1))
+        count += 1
+    for chunk in range(count):
+        at, slot = chunks[chunk, 0], _slot_of(chunks[chunk, 1])
+        if slots[slot, 0] != chunks[chunk, 1]:
+            first = memory.used[0]
+            if not _search_chunk(seeds, memory, words, at, chunks[chunk + 1, 0] - at):
+                return -1
+            slots[slot, 0], slots[slot, 1] = chunks[chunk, 1], first << 32 | memory.used[0]
+        chunks[chunk, 2] = slots[slot, 1]
+    first = memory.used[0]
+    for chunk in range(count):
+        shift, held = chunks[chunk, 0] - start, chunks[chunk, 2]
+        for row in range(held >> 32, held & _LOW_HALF):
+            diagonal, at = kept[row, DIAGONAL] + shift, kept[row, START] + shift
+            if not _add_seed(
+                memory, first, kept[row, PATTERN], diagonal, at, kept[row, STOP] + shift
+            ):
+                return -1
+    return first
 
 
 @kernel
@@ -251,20 +277,19 @@ def _scan(seeds: Seeds, memory: Memory, packed: Packed, rows: Array) -> int:
         origin = start = packed.origins[piece] * WORD_BASES
         end = origin + packed.edges[piece + 1] - packed.edges[piece] - seeds.length + 1
         while start < end:
-            for chunk in range(_cut_ahead(memory, words, start, end)):
-                size, key = memory.chunks[chunk, 0], u64(memory.chunks[chunk, 1])
-                slot = key >> u64(64 - _SLOT_BITS)
-                if slots[slot, 0] != key:
-                    first = memory.used[0]
-                    if not _search_chunk(seeds, memory, words, start, size):
-                        return -1
-                    slots[slot, 0], slots[slot, 1] = key, first << 32 | memory.used[0]
-                held, shift = i64(slots[slot, 1]), start - origin
-                for row in range(held >> 32, held & 0xFFFF_FFFF):
-                    if count < len(rows):
-                        rows[count, PIECE], rows[count, PATTERN] = piece, kept[row, PATTERN]
-                        for column in range(DIAGONAL, STOP + 1):
-                            rows[count, column] = kept[row, column] + shift
-                    count += 1
-                start += size
+            stop = _chunk_end(words, start, end, _LONG)
+            key = _chunk_hash(words, start, stop - start)
+            slot = _slot_of(key)
+            if slots[slot, 0] != key:
+                first = _search_long_chunk(seeds, memory, words, start, stop)
+                if first < 0:
+                    return -1
+                slots[slot, 0], slots[slot, 1] = key, first << 32 | memory.used[0]
+            for row in range(slots[slot, 1] >> 32, slots[slot, 1] & _LOW_HALF):
+                if count < len(rows):
+                    rows[count, PIECE], rows[count, PATTERN] = piece, kept[row, PATTERN]
+                    for column in range(DIAGONAL, STOP + 1):
+                        rows[count, column] = kept[row, column] + start - origin
+                count += 1
+            start = stop
     return count

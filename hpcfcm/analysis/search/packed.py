@@ -11,7 +11,7 @@ from hpcfcm.jit.packing import WORD_BASES, funnel, pack
 
 LOW_BITS = 0x5555_5555_5555_5555  # of each base
 CODE_OF = ((np.arange(256) >> 1 ^ np.arange(256) >> 2) & 3).astype(np.uint8)  # as `pack` has it
-_FIRST_ROWS = 1 << 14
+_FIRST_ROWS = 1 << 16
 
 
 class Packed(NamedTuple):
