@@ -111,6 +111,7 @@ class Layout:
             self._sheets.append(_Sheet(frames, lengths, headers, counts, shapes, spelling))
         require(first == len(frame_edges) - 1, "its layout has too few frames")
         self._opened: dict[int, FrameLayout] = {}
+        self._latest_lengths: tuple[_Sheet, Array] | None = None
 
     def lengths(self) -> Array:
         """For each header of the unit, the positions that follow it in its segment."""
@@ -130,6 +131,11 @@ class Layout:
         return self._segments[first:last]
 
     def _lengths(self, sheet: _Sheet) -> Array:
+        if self._latest_lengths is None or self._latest_lengths[0] is not sheet:
+            self._latest_lengths = sheet, self._unpack_lengths(sheet)
+        return self._latest_lengths[1]
+
+    def _unpack_lengths(self, sheet: _Sheet) -> Array:
         segments = self._segments_of(sheet)
         counts = segments["headers"]
         implied = _is_implied(counts)

@@ -145,6 +145,19 @@ def _put_group(
     return _put_gap(shapes, at, block, gap, size)
 
 
+@inline
+def _split_lines(
+    block: Bytes, at: int, limit: int, letters: Bytes, positions: int, width: int, line_end: int
+) -> int:
+    """The usual case, quickly: copy lines of this width and end that letters follow. Count them."""
+    lines = 0
+    while at + width + 1 < limit and _copy_run(block, at, letters, positions) == width:
+        if block[u64(at + width)] != line_end or not is_graphic(block[u64(at + width + 1)]):
+            break
+        at, positions, lines = at + width + 1, positions + width, lines + 1
+    return lines
+
+
 @kernel
 def _split(
     block: Bytes,
@@ -162,6 +175,14 @@ def _split(
         at, row, ended = _skip_gap(block, texts, at, row)
         written = _put_gap(shapes, written, block, start, at - start)
         while not ended:
+            if gap_size == 1:
+                limit = texts[row, START] if row < len(texts) else len(block)
+                alike = _split_lines(block, at, limit, letters, positions, width, block[u64(gap)])
+                at, positions, lines = (
+                    at + alike * (width + 1),
+                    positions + alike * width,
+                    lines + alike,
+                )
             run = _copy_run(block, at, letters, positions)
             start, positions = at + run, positions + run
             at, row, ended = _skip_gap(block, texts, start, row)
@@ -209,6 +230,19 @@ def _write_gap(shapes: Bytes, read: int, out: Bytes, at: int) -> tuple[int, int]
 
 
 @inline
+def _join_lines(
+    letters: Bytes, position: int, out: Bytes, at: int, lines: int, width: int, line_end: int
+) -> None:
+    """The usual case, quickly. It reads and spoils up to 2 * LANES bytes from a line's start."""
+    for _ in range(lines):
+        copy_lanes(letters, position, out, at)
+        if width > LANES:
+            copy_lanes(letters, position + LANES, out, at + LANES)
+        out[u64(at + width)] = line_end
+        at, position = at + width + 1, position + width
+
+
+@inline
 def _write_piece(
     letters: Bytes, position: int, length: int, shapes: Bytes, read: int, out: Bytes, at: int
 ) -> tuple[int, int]:
@@ -227,13 +261,14 @@ def _write_piece(
         fits = position + lines * width < stop and at + lines * (width + size) <= len(out)
         if not fits or (lines and not width):
             return read, _BROKEN
+        spare = min(len(letters) - position - lines * width, len(out) - at - lines * (width + 1))
+        if size == 1 and width <= 2 * LANES and spare >= 2 * LANES:
+            _join_lines(letters, position, out, at, lines, width, shapes[u64(gap)])
+            at, position, lines = at + lines * (width + 1), position + lines * width, 0
         for _ in range(lines):
             _copy(letters, position, out, at, width)
             at, position = at + width, position + width
-            if size == 1:
-                out[u64(at)] = shapes[u64(gap)]
-            else:
-                _copy(shapes, gap, out, at, size)
+            _copy(shapes, gap, out, at, size)
             at += size
         if is_last:
             if at + stop - position > len(out):

@@ -91,7 +91,7 @@ class _WalkEncoder:
         memory = self._parameters.memory - (parent.held_bytes if parent else 0)
         level = pools.pool_level(self._parameters.level, era.bases, self._heirs)
         mix = None
-        if self._mixes and pools.is_worth_mixing(self._parameters.level, era):
+        if self._mixes and pools.is_worth_mixing(self._parameters.level, era, inherited):
             mix = pools.choose_mix(level, era, inherited, memory)
         keep = keep and (not mix or pools.bytes_to_mix(mix, era) + tables.held_bytes <= memory)
         ending = self._start.followed_by(tables, parts, pieces, piece_count) if keep else None

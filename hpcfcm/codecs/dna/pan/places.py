@@ -7,12 +7,14 @@ Level 1 codes it evenly.
 
 import numpy as np
 
+from hpcfcm.arrays import Bytes
 from hpcfcm.codecs.dna.pan.decisions import ADDRESS, ask_widely, code_uniform, half_bits
 from hpcfcm.codecs.dna.pan.graph import scramble
 from hpcfcm.codecs.dna.pan.parameters import POOL_BITS, SLOT_BYTES
 from hpcfcm.codecs.dna.pan.state import State
 from hpcfcm.jit import i64
 from hpcfcm.jit.addresses import prefetch_address, table
+from hpcfcm.jit.packing import bit_length
 from hpcfcm.jit.routines import inline_routine, routine
 
 # A slot: | a 16-bit check | for each of 15 nodes, a byte that counts 0s and one that counts 1s |.
@@ -33,12 +35,25 @@ def _key(s: State, prefix: int, hint: int) -> int:
 
 
 @inline_routine
+def _keys(s: State, prefix: int, clue: int) -> tuple[int, int, int, int]:
+    """For any clue, the same, a close one and a far one. Their slots are prefetched."""
+    any_clue, same = _key(s, prefix, 0), _key(s, prefix, 4 * clue + 1)
+    return (
+        any_clue,
+        same,
+        _key(s, prefix, 4 * (clue >> 5) + 2),
+        _key(s, prefix, 4 * (clue >> 9) + 3),
+    )
+
+
+@inline_routine
 def _slot(s: State, key: int) -> int:
     slot, check = key >> 16 & s.slot_mask, key & 0xFFFF
-    if _checks(s)[slot * _SLOT_CHECKS] != check:
-        for j in range(_SLOT_CHECKS):
-            _checks(s)[slot * _SLOT_CHECKS + j] = 0
-        _checks(s)[slot * _SLOT_CHECKS] = check
+    checks, first = _checks(s), slot * _SLOT_CHECKS
+    kept = -i64(checks[first] == check)  # a mask, as a branch here would often be mispredicted
+    for j in range(_SLOT_CHECKS):
+        checks[first + j] &= kept
+    checks[first] = check
     return slot * SLOT_BYTES
 
 
@@ -49,11 +64,11 @@ def _grade(s: State, at: int) -> int:
 
 
 @inline_routine
-def _count(s: State, at: int) -> None:
-    if _counts(s)[at] == _MAX_COUNT:
-        _counts(s)[at] >>= 1
-        _counts(s)[at ^ 1] >>= 1
-    _counts(s)[at] += 1
+def _count(counts: Bytes, at: int) -> None:
+    if counts[at] == _MAX_COUNT:
+        counts[at] >>= 1
+        counts[at ^ 1] >>= 1
+    counts[at] += 1
 
 
 @routine
@@ -65,13 +80,15 @@ def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> in
             return position
         return s.middle + code_uniform(s, offset + pooled, 2 * pooled + 1) - pooled
     wanted = offset if offset >= 0 else _OTHER_STRAND - offset
-    address = 0
+    if not (coded and s.decoding):  # the address is known, so all its slots can be on their way
+        for low in range(0, min(bit_length(pooled), POOL_BITS), _GROUP_BITS):
+            above = wanted >> low + _GROUP_BITS << low + _GROUP_BITS
+            _keys(s, (above + (1 << low)) * 2 + topic, clue)
+    address, counts = 0, _counts(s)
     for low in range(POOL_BITS, -1, -_GROUP_BITS):
         if low < POOL_BITS and not pooled >> low:
             continue
-        prefix = (address + (1 << low)) * 2 + topic
-        any_clue, same = _key(s, prefix, 0), _key(s, prefix, 4 * clue + 1)
-        close, far = _key(s, prefix, 4 * (clue >> 5) + 2), _key(s, prefix, 4 * (clue >> 9) + 3)
+        any_clue, same, close, far = _keys(s, (address + (1 << low)) * 2 + topic, clue)
         slots = _slot(s, any_clue), _slot(s, same), _slot(s, close), _slot(s, far)
         node = 1
         for shift in range(min(low + _GROUP_BITS - 1, POOL_BITS), low - 1, -1):
@@ -94,8 +111,11 @@ def code_place(s: State, position: int, topic: int, clue: int, coded: int) -> in
                         a + deep,
                         b + 256 * min(half_bits(abs(clue)) >> 2, 7),
                     )
-                for slot in slots:
-                    _count(s, slot + 2 * node + bit)
+                at = 2 * node + bit
+                _count(counts, slots[0] + at)
+                _count(counts, slots[1] + at)
+                _count(counts, slots[2] + at)
+                _count(counts, slots[3] + at)
             node += node + bit
             address += bit << shift
     return s.middle + (address if address < _OTHER_STRAND else _OTHER_STRAND - address)

@@ -16,6 +16,7 @@ _ARCHIVE_BYTES = 5000  # about what an archive of one genome adds
 _MAX_QUICK_BASES = 1 << 23
 _MIN_MIXED_BASES = 2048  # fewer do not pay for the parameters of `mix`
 _SLOW_BASES, _HEIRS_PER_BASE = 1 << 19, 256
+_MOST_INHERITED_PER_BASE = 256  # with more, showing them to `mix` is slow for the little it gains
 _MIX_BLOCK = 4096
 _BYTES_BESIDE_MIX = 3  # for each base: itself, its cost, and its packed copies
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
@@ -28,8 +29,8 @@ def _known_bases(parent: Tables | None) -> Bytes:
     return parent.arrays["pool"].view(np.uint8)[parent.state["middle"] // 4 :][: parent.bases // 4]
 
 
-def is_worth_mixing(level: int, era: Era) -> bool:
-    if era.bases < _MIN_MIXED_BASES:
+def is_worth_mixing(level: int, era: Era, inherited: int) -> bool:
+    if era.bases < max(_MIN_MIXED_BASES, inherited // _MOST_INHERITED_PER_BASE):
         return False
     if level != PACKED_LEVEL:
         return True

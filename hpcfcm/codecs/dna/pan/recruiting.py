@@ -1,10 +1,13 @@
 """Finding new experts among the earlier walks, and giving them lanes."""
 
+import numpy as np
+
 from hpcfcm.codecs.dna.pan.experts import merit_of, present
 from hpcfcm.codecs.dna.pan.graph import link_of
 from hpcfcm.codecs.dna.pan.state import FIRST_EDGE, NOWHERE, State, log, sources, visits
 from hpcfcm.jit import f32, i64, u64
-from hpcfcm.jit.addresses import prefetch_address
+from hpcfcm.jit.addresses import array_at, prefetch_address, table
+from hpcfcm.jit.packing import bit_length
 from hpcfcm.jit.routines import inline_routine, routine
 from hpcfcm.jit.vectors import (
     LANES,
@@ -13,11 +16,16 @@ from hpcfcm.jit.vectors import (
     mask_bits,
     row,
     set_row,
+    shuffler,
     to_words,
+    vector_at,
     where,
 )
 
 _MAX_VETTED_STREAK = 128
+
+_log_words = table("log", np.uint32)
+_reversed = shuffler(range(LANES - 1, -1, -1))
 
 
 @routine
@@ -31,14 +39,18 @@ def rank_experts(s: State) -> None:
 
 
 @inline_routine
+def _is_followed(s: State, place: int) -> bool:
+    return mask_bits(where(row(s.source, 0) == NOWHERE, 0, row(s.place, 0)) == place) != 0
+
+
+@inline_routine
 def enlist(s: State, place: int, backward: int, streak: int, misses: float) -> None:
     """Give the weakest lane to the expert at this place, if that has more merit and is new."""
     merit = i64(merit_of(f32(streak), f32(misses)))
     if merit < s.weakest >> 4:
         return
     want = log(s)[place] ^ backward
-    followed = where(row(s.source, 0) == NOWHERE, 0, row(s.place, 0))
-    if want < FIRST_EDGE or mask_bits(followed == place):
+    if want < FIRST_EDGE or _is_followed(s, place):
         return
     k = u64(s.weakest & LANES - 1)
     s.place[k], s.backward[k], s.want[k] = place, backward, want
@@ -47,6 +59,29 @@ def enlist(s: State, place: int, backward: int, streak: int, misses: float) -> N
     ranks = where(lane_numbers() == k, merit + 1 << 4 | i64(k), row(s.rank, 0))
     set_row(s.rank, 0, ranks)
     s.weakest = least_word(ranks)
+
+
+@inline_routine
+def _agreement(s: State, place: int, backward: int) -> int:
+    """For how many edges the walk that led to a place was the same as ours, its own included."""
+    streak, edges = 1, array_at(_log_words(s), s.logged + 1)
+    while streak < _MAX_VETTED_STREAK:
+        ours, theirs = s.logged - streak, place + streak if backward else place - streak
+        if min(ours, theirs) >= LANES and theirs + LANES <= s.logged:  # then 16 at a time
+            own = vector_at(edges, ours + 1 - LANES)
+            if backward:
+                other = _reversed(vector_at(edges, theirs)) ^ 1
+            else:
+                other = vector_at(edges, theirs + 1 - LANES)
+            alike = LANES - bit_length(i64(mask_bits(own != other) | mask_bits(own == 0)))
+            streak += alike
+            if alike < LANES:
+                break
+        elif log(s)[ours] and log(s)[theirs] ^ backward == log(s)[ours]:
+            streak += 1
+        else:
+            break
+    return min(streak, _MAX_VETTED_STREAK)
 
 
 @routine
@@ -61,10 +96,8 @@ def recruit(s: State, edge: int) -> None:
     for j in range(end - 1, first - 1, -1):
         place = i64(visits(s)[j])
         backward = (log(s)[place] ^ edge) & 1
-        step, streak = 1 - 2 * backward, 1
-        while streak < _MAX_VETTED_STREAK:
-            ours = log(s)[s.logged - streak]
-            if not ours or log(s)[place - step * streak] ^ backward != ours:
-                break
-            streak += 1
+        step = 1 - 2 * backward
+        if _is_followed(s, place + step):
+            continue
+        streak = _agreement(s, place, backward)
         enlist(s, place + step, backward, streak, f32(1) + f32(2) / f32(streak))

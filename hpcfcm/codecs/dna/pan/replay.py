@@ -14,6 +14,7 @@ from hpcfcm.codecs.dna.pan.state import LINK, State, log, part_at, pool, sources
 from hpcfcm.jit import i64, kernel
 from hpcfcm.jit.addresses import prefetch_address
 from hpcfcm.jit.packing import WORD_BASES, other_strand, spell
+from hpcfcm.jit.routines import inline_routine
 
 SPARE_LETTERS = WORD_BASES  # spelling may write this far past the end
 _LOOK_AHEAD = 8  # places, for prefetching
@@ -27,6 +28,17 @@ def mirror_pool(s: State) -> None:
     middle = s.middle // WORD_BASES
     for word in range(-(-s.pool_limit // WORD_BASES)):
         pool(s)[middle - 1 - word] = other_strand(pool(s)[middle + word])
+
+
+@inline_routine
+def _spell_copy(s: State, position: int, count: int, address: int, alphabet: int) -> None:
+    """After the first word the pool's own words are read, which need no shifting."""
+    if count > 0:
+        spell(address, pool_word(s, position), alphabet)
+    words, word = pool(s), position >> 5
+    for done in range(WORD_BASES - (position & WORD_BASES - 1), count, WORD_BASES):
+        word += 1
+        spell(address + done, words[word], alphabet)
 
 
 @kernel
@@ -43,8 +55,7 @@ def spell_parts(s: State, first: int, last: int, address: int, count: int) -> No
             prefetch_address(s.sources + 4 * coming)
             copied = sources(s)[edge] - position if place < part.end_place else end - address
             alphabet = alphabet_of(style)
-            for done in range(0, copied, WORD_BASES):
-                spell(address + done, pool_word(s, position + done), alphabet)
+            _spell_copy(s, position, copied, address, alphabet)
             address += copied
             if place == part.end_place:
                 break
