@@ -64,7 +64,7 @@ def test_a_change_that_no_stamp_shows_is_caught_by_the_digest(tmp_path, lookalik
         source.write_bytes(lookalikes["b.fa"])
         return encode_jobs(*arguments)
 
-    for module in ("inputs", "listing"):
+    for module in ("listing.folders", "inputs"):
         monkeypatch.setattr(f"hpcfcm.archiving.scan.{module}.stamp_of", lambda status: (0,))
     monkeypatch.setattr(encode, "encode_jobs", after_a_change)
     with pytest.raises(hpcfcm.InputError, match="g.fa: changed"):
