@@ -1,7 +1,6 @@
 """Writing files so that they appear whole or not at all."""
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,7 +32,7 @@ def is_also_an_input(output: Path) -> HpcfcmError:
 
 
 def partial_path(folder: Path) -> Path:
-    return folder / f"{PARTIAL_PREFIX}{secrets.token_hex(8)}"
+    return folder / f"{PARTIAL_PREFIX}{os.urandom(8).hex()}"
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Users' names as text, and numbers as people write them."""
 
 import re
-from fractions import Fraction
 
 from hpcfcm.errors import UsageError
 
@@ -34,7 +33,9 @@ def parse_size(size: str | int, kilo: int) -> int:
     match = _SIZE.fullmatch(str(size).strip())
     if not match:
         raise UsageError(f"{size!r} is not a size; write it like 500k, 64M or 1.5G")
-    return int(Fraction(match[1]) * kilo ** " kmgt".index(match[2].lower() or " "))
+    whole, _, decimals = match[1].partition(".")
+    scale = kilo ** " kmgt".index(match[2].lower() or " ")
+    return int(whole + decimals) * scale // 10 ** len(decimals)
 
 
 def format_bytes(count: float) -> str:

@@ -12,6 +12,7 @@ from hpcfcm.arrays import Array, edges_of, sums_between
 from hpcfcm.codecs.base import require
 from hpcfcm.codecs.columns import Texts, pack_numbers, pack_texts, unpack_numbers, unpack_texts
 from hpcfcm.fields import join_fields, split_fields
+from hpcfcm.sorting import distinct
 from hpcfcm.text import decode_name, encode_name
 
 _MAX_NAME_BYTES = 4096
@@ -305,7 +306,7 @@ def _check_units(tables: Tables) -> None:
     require(np.array_equal(kinds[units], segments["kind"]), "a unit holds several kinds")
     shares = units * len(tables.files) + files  # a number for each file's share of a unit
     goes_on = np.diff(shares, prepend=-1) == 0
-    is_together = len(np.unique(shares)) == np.count_nonzero(~goes_on)
+    is_together = len(distinct(shares)) == np.count_nonzero(~goes_on)
     ascends = (np.diff(segments["offset"], prepend=0)[goes_on] > 0).all()
     require(bool(is_together and ascends), "segments are out of order")
     require(_within(parents, schema.NO_PARENT, np.arange(len(parents)) - 1), "a unit's parent")

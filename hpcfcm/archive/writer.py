@@ -6,7 +6,7 @@ For the bulk of the bytes HDF5 only leaves room, which any process can fill once
 
 import io
 import json
-import secrets
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -139,7 +139,7 @@ class _Disk(io.FileIO):
     @cached_property
     def blank(self) -> memoryview:
         """Stands for a chunk that is written later. No other bytes start as these do."""
-        return memoryview(secrets.token_bytes(_MARK_BYTES).ljust(_MAX_CHUNK_BYTES))
+        return memoryview(os.urandom(_MARK_BYTES).ljust(_MAX_CHUNK_BYTES))
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")

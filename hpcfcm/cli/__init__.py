@@ -3,6 +3,7 @@
 This module imports little at its top, so that Ctrl-C is ours before anything slow is loaded.
 """
 
+import atexit
 import gc
 import os
 import signal
@@ -35,6 +36,8 @@ def main() -> NoReturn:
     # Nothing here uses BLAS, and 64 ranks with 64 idle threads each hit process limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    statuses: list[int] = []
+    atexit.register(_exit_at_once, statuses)  # the first to be registered runs last
     arguments = _command_first(sys.argv[1:])
     caught = [number for number in STOPPING if signal.getsignal(number) != signal.SIG_IGN]
     try:
@@ -52,8 +55,17 @@ def main() -> NoReturn:
             raise
         _say_stopped(arguments)
         _die_of(_signals[0] if _signals else signal.SIGINT)
-    gc.freeze()  # collecting numba's objects would add a tenth of a second to every command
+    gc.freeze()
+    statuses.append(status)
     sys.exit(status)
+
+
+def _exit_at_once(statuses: list[int]) -> None:
+    """Taking modules apart is a tenth of a short command. Only MPI has work left by then."""
+    if statuses and "mpi4py" not in sys.modules:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
+        os._exit(statuses[0])
 
 
 def _command_first(arguments: list[str]) -> list[str]:

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hpcfcm.errors import RegionError
 from hpcfcm.text import decode_name
@@ -48,5 +47,11 @@ def _unquoted(fields: Iterable[bytes]) -> list[bytes]:
 def _span(fields: list[bytes]) -> tuple[int, int] | None:
     if len(fields) < 3 or not (_NUMBER.fullmatch(fields[1]) and _NUMBER.fullmatch(fields[2])):
         return None
-    start, stop = (int(own) if own.isdigit() else Fraction(own.decode()) for own in fields[1:3])
+    start, stop = (int(own) if own.isdigit() else _fraction(own) for own in fields[1:3])
     return (int(start), int(stop)) if start.denominator == stop.denominator == 1 else None
+
+
+def _fraction(text: bytes) -> Any:
+    from fractions import Fraction
+
+    return Fraction(text.decode())

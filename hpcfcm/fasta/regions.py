@@ -1,11 +1,9 @@
 """Names and samtools-style regions, resolved against a list of records."""
 
-import difflib
 import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -187,7 +185,9 @@ class Catalogue:
     def _near(self, name: str) -> list[str]:
         folded = name.casefold()
         holding = [label for label in self.labels if folded in label.casefold()]
-        close = difflib.get_close_matches(name, self.labels[:_NAMES_COMPARED], cutoff=0.5)
+        from difflib import get_close_matches
+
+        close = get_close_matches(name, self.labels[:_NAMES_COMPARED], cutoff=0.5)
         return list(dict.fromkeys(sorted(holding, key=len)[:2] + close))[:3]
 
     def _first_names(self) -> str:
@@ -219,4 +219,8 @@ def read_range(text: str, span: str) -> tuple[int, int | None] | None:
 
 def _number(text: str) -> int:
     digits = text.lower().replace(",", "")
+    if digits.isdecimal():
+        return int(digits)
+    from fractions import Fraction
+
     return int(Fraction(digits[:-1] + _SUFFIXES.get(digits[-1], digits[-1])))

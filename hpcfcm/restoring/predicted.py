@@ -1,11 +1,10 @@
 """The records of FASTA files that are predicted. No layout has them, so such a file is rebuilt."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcfcm.annotation.rebuild.tables import fasta_parts
-from hpcfcm.annotation.spool import Room, Spool
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archive.records import Records
 from hpcfcm.arrays import Array
@@ -14,15 +13,21 @@ from hpcfcm.fasta.records import record_headers, record_names
 from hpcfcm.fasta.regions import Region
 
 if TYPE_CHECKING:
+    from hpcfcm.annotation.spool import Spool
     from hpcfcm.restoring.stored_files import StoredFiles
 
 
 class AllRecords(Records):
     def __init__(self, reader: Reader) -> None:
         super().__init__(reader)
-        self._letters = Spool(np.uint8, Room())
         self._places: dict[int, Array] = {}  # by file: where its records start among the letters
         self._titles: dict[int, list[str]] = {}
+
+    @cached_property
+    def _letters(self) -> "Spool":
+        from hpcfcm.annotation.spool import Room, Spool
+
+        return Spool(np.uint8, Room())
 
     def predicted_letters(self, region: Region) -> bytes:
         file = self.reader.placement.file_of(region.record)
@@ -35,7 +40,7 @@ class AllRecords(Records):
         super().load(files)
         wanted = set(files[self.reader.is_predicted[files]].tolist()) - self._places.keys()
         if wanted:
-            from hpcfcm.restoring.stored_files import StoredFiles  # loads numba
+            from hpcfcm.restoring.stored_files import StoredFiles
 
             stored = StoredFiles(self.reader)
             for file in sorted(wanted):
@@ -43,6 +48,8 @@ class AllRecords(Records):
         return self.reader.placement.records_of(files)
 
     def _read(self, file: int, stored: "StoredFiles") -> None:
+        from hpcfcm.annotation.rebuild.tables import fasta_parts
+
         rows, headers, starts = self.reader.placement.records_of(np.array([file])), [], []
         for header, letters in fasta_parts(stored.rebuilt(file)):
             if header is not None:

@@ -1,7 +1,6 @@
 """Where restored files go: their folders, temporary names, times and permissions."""
 
 import os
-import secrets
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -87,7 +86,7 @@ class Destination:
     def __init__(self, reader: Reader, folder: Path, inputs: Sequence[Path], force: bool) -> None:
         self._folder, self._inputs, self._force = folder, (reader.path, *inputs), force
         self._root = os.path.realpath(folder)
-        self._token = f"{PARTIAL_PREFIX}{secrets.token_hex(8)}-"
+        self._token = f"{PARTIAL_PREFIX}{os.urandom(8).hex()}-"
         self.scratch_prefix = os.path.join(self._root, f"{self._token}unit-")
         rows = reader.tables.folders.tolist()
         self._attributes = dict(zip(reader.tables.folder_names, rows, strict=True))

@@ -7,7 +7,6 @@ its process lives, and one from another host while its file keeps changing.
 import json
 import os
 import random
-import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -31,7 +30,7 @@ def claimed(
     workspace: Workspace, *, wait: bool = False, warn: Callable[[str], None] = lambda _message: None
 ) -> Iterator[None]:
     """Refuse if another run holds the archive, or with `wait` say so once and wait for its end."""
-    own, stop = workspace.claims / secrets.token_hex(8), threading.Event()
+    own, stop = workspace.claims / os.urandom(8).hex(), threading.Event()
     try:
         for attempt in count(1):
             if not (rival := _try_to_claim(workspace, own)):

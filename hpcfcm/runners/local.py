@@ -1,12 +1,10 @@
 """Running work in processes on this machine."""
 
-import multiprocessing
 import signal
 import sys
 import warnings
 from contextlib import suppress
-from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.machine import available_cpus, available_memory
@@ -18,6 +16,9 @@ from hpcfcm.runners.runner import (
     heaviest_first,
     own_peak_memory,
 )
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 _ADVANCED, _FINISHED, _FAILED = range(3)
 
@@ -42,8 +43,10 @@ class LocalRunner:
         jobs = min(self.capacity, len(work.items))
         if self._jobs is None and jobs > 1:
             jobs = min(jobs, available_memory() // (work.memory + PROCESS_BYTES))
-        if jobs <= 1 or multiprocessing.current_process().daemon:
+        if jobs <= 1 or _is_daemon():
             return [work.function(item, advance) for item in work.items]
+        import multiprocessing
+
         self.workers = max(self.workers, jobs)
         context = multiprocessing.get_context("fork")
         processes: dict[Any, Any] = {}
@@ -65,6 +68,8 @@ class LocalRunner:
                 process.join()
 
     def _feed(self, work: Work[Result], processes: dict[Any, Any], advance: Advance) -> list[Any]:
+        from multiprocessing.connection import wait
+
         waiting = heaviest_first(work.weights)[::-1]
         results: list[Any] = [None] * len(waiting)
         busy: dict[Any, int] = {}
@@ -95,7 +100,14 @@ class LocalRunner:
         return results
 
 
-def _serve(work: Work[Any], parent: Connection, inherited: list[Connection]) -> None:
+def _is_daemon() -> bool:
+    """Such a process may have no children."""
+    from multiprocessing import current_process
+
+    return current_process().daemon
+
+
+def _serve(work: Work[Any], parent: "Connection", inherited: list["Connection"]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for connection in inherited:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -47,7 +46,7 @@ class Workspace:
         """An empty folder whose name is new: an NFS client may remember that an old one is gone."""
         for entry in self.spool.iterdir() if clear else ():
             shutil.rmtree(entry, ignore_errors=True) if entry.is_dir() else entry.unlink(True)
-        folder = self.spool / secrets.token_hex(8)
+        folder = self.spool / os.urandom(8).hex()
         folder.mkdir()
         return folder
 

@@ -16,6 +16,7 @@ import numpy as np
 from hpcfcm.archive.units import follows_on, piece_edges
 from hpcfcm.archiving.scan.segments import continues_record
 from hpcfcm.arrays import Array, edges_of
+from hpcfcm.sorting import distinct
 
 
 class Entries:
@@ -55,5 +56,5 @@ class Entries:
         began_elsewhere = continues_record(segments) & self._lead_is_entry
         ends, starts = self.edges[1:][goes_on_elsewhere], self.edges[:-1][began_elsewhere]
         before = dict(zip(starts.tolist(), segments["into"][began_elsewhere].tolist(), strict=True))
-        cuts = np.unique(np.concatenate([self.edges[[0, -1]], starts, ends - 1, ends]))
+        cuts = distinct(np.concatenate([self.edges[[0, -1]], starts, ends - 1, ends]))
         return [(first, end, before.get(first, 0)) for first, end in pairwise(cuts.tolist())]

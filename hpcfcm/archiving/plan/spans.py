@@ -12,6 +12,7 @@ from hpcfcm.archive.schema import COMPANION
 from hpcfcm.archiving.scan.blocks import Blocks
 from hpcfcm.archiving.scan.outline import Sketch
 from hpcfcm.arrays import edges_of, ranges
+from hpcfcm.sorting import distinct
 
 _COUNTS = ("size", "positions", "residues", "headers")  # the columns of an outline's starts
 
@@ -40,7 +41,7 @@ def spans_of(blocks: Blocks) -> list[Span]:
     at_headers = ranges(part_edges[:-1] + 1, listed)
     within = np.zeros((len(owners), len(_COUNTS)), np.int64)
     within[at_headers] = np.concatenate([outline.starts for outline in blocks.outlines])
-    firsts = np.union1d(part_edges[:-1][is_first], at_headers)
+    firsts = distinct(np.concatenate((part_edges[:-1][is_first], at_headers)))
     owners, within = owners[firsts], within[firsts]
     block_edges = np.column_stack([edges_of(rows[name]) for name in _COUNTS])
     starts, files = block_edges[owners] + within, rows["file"][owners]
