@@ -40,6 +40,17 @@ def test_an_index_is_checked_at_any_depth(decorator):
         call(np.arange(4), 4)
 
 
+def beyond(values):
+    return values[len(values)]
+
+
+def test_so_it_is_in_a_kernel_that_comes_from_the_cache():
+    for kernel in (jit.kernel(beyond), jit.kernel(beyond)):
+        with pytest.raises(IndexError):
+            kernel(np.arange(4))
+    assert not kernel.compilations
+
+
 def test_a_vector_cannot_pass_a_tables_end():
     load = compiled(lambda table, index: lane(row(table, jit.u64(index)), jit.u64(0)))
     table = codec_tables.zeroed_table(32, np.uint32)
