@@ -5,8 +5,10 @@ import pytest
 
 from hpcfcm.codecs.base import STEPS_PER_BIT, ignore_progress
 from hpcfcm.codecs.dna.pan import row_tables
+from hpcfcm.codecs.dna.pan.alignments import suits_rows
 from hpcfcm.codecs.dna.pan.codec import CONTINUES, NEW_RECORD
 from hpcfcm.codecs.dna.pan.eras import read_eras
+from hpcfcm.codecs.dna.pan.state import PART
 from hpcfcm.codecs.dna.pan.tracks import COPIED, NEW, NO_DONOR
 from reference import pan as reference
 from reference import pan_rows
@@ -149,3 +151,15 @@ def test_a_letter_that_would_not_come_back_is_refused(letter):
     rows = alignment(np.random.default_rng(7), 10, 1000)
     with pytest.raises(ValueError, match="not printable"):
         Unit([*rows, rows[0][1:] + letter])
+
+
+@pytest.mark.parametrize(
+    ("letters", "is_rows"),
+    [(b"ACGT" * 20 + b"-", True), (b"ACGT" * 2 + b"N", True), (b"ACGT" * 20 + b"N", False)],
+    ids=["gaps", "dense N", "sparse N"],
+)
+def test_a_long_record_without_a_neighbour_is_judged_by_its_gaps(letters, is_rows):
+    row = np.frombuffer(random_letters(np.random.default_rng(8), 2_100_000, letters), np.uint8)
+    parts = np.zeros(1, PART)
+    parts["length"] = len(row)
+    assert suits_rows(row, parts, 0) == is_rows

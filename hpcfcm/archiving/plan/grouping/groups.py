@@ -10,7 +10,13 @@ from hpcfcm.archive.schema import KINDS
 from hpcfcm.archiving.plan.grouping.joining import Archive
 from hpcfcm.archiving.plan.grouping.lineage import in_lineage_order
 from hpcfcm.archiving.plan.grouping.packing import pack
-from hpcfcm.archiving.plan.grouping.samples import Sample, find_samples, whole_files, within_limits
+from hpcfcm.archiving.plan.grouping.samples import (
+    Sample,
+    find_samples,
+    row_width,
+    whole_files,
+    within_limits,
+)
 from hpcfcm.archiving.plan.grouping.signatures import NO_KEYS, Role
 from hpcfcm.archiving.plan.grouping.species import Species, find_species
 from hpcfcm.archiving.plan.grouping.stretches import Source, cut_into_stretches
@@ -123,6 +129,8 @@ class _Placer:
         is_parted = len(same) > 1 or any(unit.role == Role.STRETCH for unit in same)
         if not (pool > bounds.pool or few_fit or is_parted):
             return False
+        if 0 < row_width(species.samples) * _FEWEST_SAMPLES <= bounds.pool:
+            return False  # gaps hide an alignment's copies from keys, and its rows must stay whole
         large = [s for s in species.samples if self._source.is_large(s.spans[0].file)]
         return 2 * sum(sample.positions for sample in large) > species.positions
 

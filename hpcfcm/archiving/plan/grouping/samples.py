@@ -3,6 +3,7 @@
 A sample is a file. In a *collection*, a file whose records are relatives, it is a span instead.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -17,6 +18,7 @@ from hpcfcm.archiving.scan.outline import Sketch, are_copies, distinct
 from hpcfcm.arrays import Array
 
 _COPIED_PART = 4  # a file is a collection if a quarter of it is copies of its other records
+_FEWEST_ROWS = 4  # that tell an alignment from a few chromosomes
 _REPEATED_PART = 10  # which it cannot be, unless a tenth of its keys are repeated
 
 
@@ -84,6 +86,16 @@ def _is_collection(file: Sample) -> bool:
             is_copy = are_copies(keys, np.repeat(np.arange(len(counts)), counts), len(counts))
             copied += file.positions * int(counts[is_copy].sum()) // len(keys)
     return copied * _COPIED_PART > file.positions
+
+
+def row_width(samples: Sequence[Sample]) -> int:
+    """The length of the records if most have the same, as in an alignment, and else 0."""
+    positions: Counter[float] = Counter()
+    for span in (span for sample in samples for span in sample.spans if span.headers):
+        positions[span.positions / span.headers] += span.positions
+    width, most = max(positions.items(), key=lambda item: item[1], default=(0, 0))
+    is_common = most >= _FEWEST_ROWS * width and 2 * most > positions.total()
+    return int(width) if is_common and width == int(width) else 0
 
 
 def within_limits(samples: Sequence[Sample], positions: int, records: int) -> list[Sample]:

@@ -14,6 +14,7 @@ _LEAST_EXCESS = 0.06  # by which rows without gaps agree more than they do when 
 # Rows do better from so many runs of gaps or N a letter, or else from so many mismatches. Without
 # any gap the records may be genomes that merely have one length, and it takes more.
 _DENSE_RUNS, _MISMATCHES_WITH_GAPS, _MISMATCHES_WITHOUT = 1 / 200, 0.015, 0.03
+_SEEDLESS_RUNS = 1 / 20  # with so many, walks find no copies even in what is no alignment
 _LEAST_LETTERS = 1 << 12  # fewer do not teach the model of rows enough
 _LONG_ROW = 1 << 21  # a batch may not hold two of these
 _SPELLING_BITS = 0x21  # tell upper from lower case, and T from U
@@ -47,7 +48,8 @@ def suits_rows(letters: Bytes, parts: Array, width: int) -> bool:
     gaps = (ours == ord("-")) | (ours == ord("."))
     is_aligned = (shift != 0) & (gaps.any(axis=1) | (excess >= _LEAST_EXCESS))
     if 2 * is_aligned.sum() < _PROBES:
-        return 2 * is_long.sum() >= _PROBES and _run_density(gaps) >= _DENSE_RUNS
+        is_seedless = _run_density(~_IS_BASE[ours]) >= _SEEDLESS_RUNS
+        return 2 * is_long.sum() >= _PROBES and (is_seedless or _run_density(gaps) >= _DENSE_RUNS)
     is_dense = _run_density(~_IS_BASE[ours[is_aligned]]) >= _DENSE_RUNS
     enough = _MISMATCHES_WITH_GAPS if gaps.any() else _MISMATCHES_WITHOUT
     return bool(width or is_dense or np.median(mismatches[is_aligned]) >= enough)

@@ -32,9 +32,9 @@ def _figures(spans: Array, edges: Array) -> tuple[Array, Array]:
 
 class RowEncoder:
     def __init__(self, parameters: Parameters, letters: int, parent: Ending) -> None:
-        """It starts from the parent's rows, if any, unless they would take most of its room."""
+        """It starts from the parent's rows, if it has some that leave it a quarter of its room."""
         rows, room = parent.rows, most_letters(parameters)
-        if rows and not (rows.suits(parameters) and 2 * rows.letters <= room):
+        if rows and not (rows.suits(parameters) and 4 * rows.letters <= 3 * room):
             rows = None
         self._parent, self._room = parent, min(letters, room - (rows.letters if rows else 0))
         self.tables = tables = RowTables(parameters, self._room, rows)
