@@ -20,7 +20,7 @@ _UNIT_SIZE = 64_000_000
 # The most that a unit of `pan` holds at each level. Only large genomes fill it.
 _GROUP_SIZES = {1: 256_000_000, 2: 4_000_000_000, 3: 16_000_000_000}
 # A group of bacteria is so small that any of its samples is quick to reach.
-_USUAL_GROUP_SIZES = {1: 150_000_000, 2: 150_000_000, 3: 600_000_000}
+_USUAL_GROUP_SIZES = {1: 80_000_000, 2: 150_000_000, 3: 600_000_000}
 _MEMORY_A_POOL_BASE = 16  # bytes: in a unit, in the copy of its parent, and in `mix`
 _WHOLE_FILES_A_POOL = 4
 _DEFAULT_LEVEL = 2

@@ -17,7 +17,16 @@ from support.genomes import AMINO_ACIDS, ROOT, fasta, letters, write
 from support.golden import EXPECTED, FOLDER, digest
 
 GOLDEN = json.loads(EXPECTED.read_text())
-QUICK = ("in-memory", "fcm-1-", "format-2-forms", "seed", "protein-fcm", "pan-1-level-1")
+QUICK = (
+    "in-memory",
+    "fcm-1-",
+    "format-2-forms",
+    "seed",
+    "protein-fcm",
+    "pan-1-level-1",
+    "pan-2-level-1",
+    "pan-2-rows",
+)
 WITHOUT = """
 import runpy, sys
 sys.modules.update(dict.fromkeys(sys.argv.pop(1).split()))

@@ -9,10 +9,13 @@ import random
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import hpcfcm
 from support.collections import draft, strains
 from support.genomes import AMINO_ACIDS, EXAMPLE, fasta, letters, reverse_complement, write
 from support.golden import EXPECTED, FOLDER, fingerprint
+from support.pan_units import alignment
 
 RECIPES = {
     "fcm-1": ("dna", {"memory": "1M", "profile": 100}),
@@ -26,6 +29,11 @@ RECIPES = {
     "format-2-folder": ("folder", {"codec": "mix", "level": 1, "profile": 100}),
     **{f"pan-1-level-{n}": ("collection", {"codec": "pan", "level": n}) for n in (1, 2, 3)},
     "pan-1-cut": ("collection", {"codec": "pan", "memory": "1M", "unit_size": "100k"}),
+    **{
+        f"pan-2-level-{n}": ("family", {"codec": "pan", "level": n, "unit_size": "40k"})
+        for n in (1, 2)
+    },
+    "pan-2-rows": ("alignment", {"codec": "pan"}),
     "seed-1": ("dna", {"codec": "seed", "profile": 100}),
     "protein-fcm-1": ("protein", {"profile": 100}),
     "protein-cp-1": ("protein", {"codec": "cp", "orders": 3, "profile": 100}),
@@ -46,6 +54,26 @@ def mutated(sequence, alphabet, spacing):
     return bytes(copy)
 
 
+def family(genes):
+    """Enough for a base and groups. Later come patchy relatives, and one that only `mix` sees."""
+    genomes = [genes[:4200]]
+    for n in range(1, 36):
+        genomes.append(mutated(genomes[n // 3], b"ACGT", 700 + n))
+    rng, patchy = random.Random(0), {}
+    for n in range(40):
+        copy = bytearray(genomes[n % 3][: 400 + n])
+        for at in rng.sample(range(100, 140), 3):
+            copy[at : at + n % 13 + 1] = b"N" * (n % 13 + 1)
+        patchy[f"patchy{n}"] = bytes(copy)
+    distant = bytes(rng.choice(b"ACGT") if rng.random() < 0.45 else base for base in genes[:2600])
+    first = {f"draft{n}.fa": fasta(draft(genome, n, 2)) for n, genome in enumerate(genomes)}
+    later = {
+        "patchy.fa": fasta(patchy),
+        "distant.fa": fasta({"near": genomes[7].lower(), "far": distant}),
+    }
+    return {"family": first, "family, later": later}
+
+
 def inputs():
     genes = b"".join(gzip.decompress(EXAMPLE.read_bytes()).splitlines()[1:])[:60_000]
     copies = [mutated(genes[n * 5000 :][:6000], b"ACGT", 5 + 9 * n) for n in range(5)]
@@ -60,7 +88,13 @@ def inputs():
     for n in range(1, 9):
         genomes.append(mutated(genomes[n // 2], b"ACGT", 300 + n))
     genomes[5] = genomes[5][:9000] + letters(2000, 5) + genomes[6][9000:30_000].lower() + copies[0]
+    rows = alignment(np.random.default_rng(0), 30, 400, b"ACGT" * 9 + b"---.NRacgt")
     return {
+        **family(genes),
+        "alignment": {"rows.fa": fasta({f"row{n}": row for n, row in enumerate(rows[:24])})},
+        "alignment, later": {
+            "more.fa": fasta({f"more{n}": row for n, row in enumerate(rows[24:])})
+        },
         "collection": {
             **{f"draft{n}.fa": fasta(draft(genome, n, 6)) for n, genome in enumerate(genomes)},
             "viruses.fa": fasta(viruses, 70),
@@ -94,6 +128,9 @@ def main():
                 paths = [write(Path(folder, file), data) for file, data in files[kind].items()]
                 paths = [folder] if kind == "folder" else paths
                 archive = hpcfcm.create(paths, FOLDER / f"{name}.h5", verify=True, **options)
+                later = files.get(f"{kind}, later", {}).items()
+                if added := [write(Path(folder, file), data) for file, data in later]:
+                    hpcfcm.add(archive, added, verify=True)
             expected[archive.name] = fingerprint(archive)
     if "in-memory-2.bin" not in expected:
         blob = write(FOLDER / "in-memory-2.bin", hpcfcm.compress(files["forms"]["crlf.fa"]))
