@@ -15,7 +15,7 @@ _COMMANDS = (
     *("remove", "rename", "repack"),
     *("get", "find", "compare", "profile", "plot"),
     *("submit", "plan", "task", "status", "gather"),
-    *("repeats", "simulate"),
+    *("repeats", "simulate", "compile"),
 )
 _COMPLETING = "_HPCFCM_COMPLETE"  # click's name for it
 _QUIET = click.Option(

@@ -21,6 +21,16 @@ def set_quiet(is_quiet: bool) -> None:
     _is_quiet = is_quiet
 
 
+@contextmanager
+def keeping_quiet_setting() -> Iterator[None]:
+    """For a command that runs others."""
+    before = _is_quiet
+    try:
+        yield
+    finally:
+        set_quiet(before)
+
+
 def say(message: str) -> None:
     if not _is_quiet:
         _write(message)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hpcfcm.archive.selection import Selection
 
 PATH = click.Path(path_type=Path, readable=False)
+CODEC = click.Choice(["fcm", "mix", "pan", "seed", "cp"])
 REPORTER = Reporter(show_progress, warn, say)
 
 
@@ -91,7 +92,7 @@ def parity_option(default: str) -> Callable[..., Any]:
 _CODING = (
     click.option(
         "--codec",
-        type=click.Choice(["fcm", "mix", "pan", "seed", "cp"]),
+        type=CODEC,
         default="fcm",
         show_default=True,
         help="pan is the smallest for a collection, mix for one genome; fcm profiles fastest.",

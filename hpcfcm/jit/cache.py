@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hpcfcm.jit.machine_code import MachineCode
 
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
+SHARED_ROOT = Path(sys.prefix, "share", "hpcfcm", "kernels")  # `hpcfcm compile --shared` fills it
 _OWN_IMPORT = re.compile(r"\nfrom (hpcfcm[\w.]*) import (\([^)]*\)|.*)")
 _LAZY_IMPORT = re.compile(r'LazyModule\("(hpcfcm[\w.]*)"\)')
 _NAME = re.compile(r"\b[a-z]\w*")
@@ -29,6 +30,7 @@ _OUTSIDE_KEY = (
     *("hpcfcm.errors", "hpcfcm.progress", "hpcfcm.text"),
     *("hpcfcm.jit.cache", "hpcfcm.jit.kernels", "hpcfcm.jit.machine_code"),
 )
+_FOR_ALL_TO_READ, _PRIVATE = 0o755, 0o700  # the cache holds code, so only its owner may write
 _NUMBA_SETTINGS = (
     *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK", "DEBUGINFO"),
     *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
@@ -44,10 +46,11 @@ class Entry:
     def load(self) -> Callable[..., Any] | None:
         from hpcfcm.jit.machine_code import MachineCode, link
 
-        with suppress(Exception):
-            checksum, packed = marshal.loads(self._path.read_bytes())
-            if checksum == self._checksum(packed):
-                return link(MachineCode(*marshal.loads(packed)))
+        for root in _readable_roots():
+            with suppress(Exception):
+                checksum, packed = marshal.loads((root / self._name).read_bytes())
+                if checksum == self._checksum(packed):
+                    return link(MachineCode(*marshal.loads(packed)))
         return None
 
     def save(self, code: "MachineCode") -> None:
@@ -55,6 +58,7 @@ class Entry:
         partial = self._path.with_suffix(f".{os.urandom(8).hex()}")
         try:
             partial.write_bytes(marshal.dumps((self._checksum(packed), packed)))
+            partial.chmod(partial.stat().st_mode & _FOR_ALL_TO_READ)
             partial.replace(self._path)
         finally:
             partial.unlink(missing_ok=True)
@@ -63,24 +67,31 @@ class Entry:
     def turn_to_compile(self) -> Iterator[None]:
         with ExitStack() as turn:
             with suppress(OSError):  # without working locks, everyone compiles
-                self._path.parent.mkdir(exist_ok=True)
+                self._path.parent.mkdir(_FOR_ALL_TO_READ, exist_ok=True)
                 lock = turn.enter_context(self._path.with_suffix(".lock").open("a"))
                 fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
     def _checksum(self, packed: bytes) -> int:
         """It covers the name, so that no other entry's code can pass for this one's."""
-        return zlib.crc32(packed, zlib.crc32(self._path.name.encode()))
+        return zlib.crc32(packed, zlib.crc32(self._name.encode()))
+
+    @property
+    def _path(self) -> Path:
+        if (root := writable_root()) is None:
+            raise OSError("no folder is writable")
+        return root / self._name
 
     @cached_property
-    def _path(self) -> Path:
-        function, code, root = self._function, self._function.__code__, _cache_root()
-        if root is None or function.__closure__:
-            raise OSError("no folder is writable, or the sources do not say what the code is")
+    def _name(self) -> str:
+        """Another CPU, compiler or source has another folder, so code never runs where it can't."""
+        function, code = self._function, self._function.__code__
+        if function.__closure__:
+            raise OSError("the sources do not say what the code is")
         folder = _digest((_compiler_and_cpu(), note_sources(function.__module__)))
         constants = [own for own in code.co_consts if isinstance(own, int | float)]
         own = (function.__module__, code.co_firstlineno, code.co_code, constants, self._signature)
-        return root / folder / f"{function.__name__}-{_digest(own)}.kernel"
+        return f"{folder}/{function.__name__}-{_digest(own)}.kernel"
 
 
 def announce_compiling() -> None:
@@ -89,29 +100,38 @@ def announce_compiling() -> None:
     logging.getLogger(__name__).info("compiling for this CPU, once; it can take a minute")
 
 
+def _readable_roots() -> Iterator[Path]:
+    """Those that the user or the installation's owner chose may be read-only."""
+    if chosen := os.environ.get("HPCFCM_CACHE_DIR"):
+        yield Path(chosen)
+    yield SHARED_ROOT
+    if root := writable_root():
+        yield root
+
+
 @cache
-def _cache_root() -> Path | None:
+def writable_root() -> Path | None:
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for chosen in (
-        os.environ.get("HPCFCM_CACHE_DIR"),
-        os.environ.get("NUMBA_CACHE_DIR"),
-        os.path.join(home_cache, "hpcfcm"),
+    for chosen, mode in (
+        (os.environ.get("HPCFCM_CACHE_DIR"), _FOR_ALL_TO_READ),
+        (os.environ.get("NUMBA_CACHE_DIR"), _PRIVATE),
+        (os.path.join(home_cache, "hpcfcm"), _PRIVATE),
     ):
-        if chosen and _make_writable(Path(chosen)):
-            return Path(chosen)
+        if chosen and _make_writable(Path(chosen), mode):
+            return Path(chosen).absolute()
     import tempfile
 
     with suppress(OSError):
         shared = Path(tempfile.gettempdir()) / f"hpcfcm-{os.getuid()}"
         # The cache holds code, so one that another user planted in /tmp must not be loaded.
-        if _make_writable(shared) and shared.lstat().st_uid == os.getuid():
+        if _make_writable(shared, _PRIVATE) and shared.lstat().st_uid == os.getuid():
             return shared
     return None
 
 
-def _make_writable(folder: Path) -> bool:
+def _make_writable(folder: Path, mode: int) -> bool:
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode, parents=True, exist_ok=True)
     except OSError:
         return False
     return os.access(folder, os.W_OK)

@@ -104,7 +104,7 @@ def test_a_newer_format_or_codec_asks_for_an_upgrade(archive):
     forge_manifest(archive, lambda manifest: manifest["codecs"][0].update(version=99))
     assert "upgrade hpcfcm" in refusal("get", archive, "a:1-5")
     with h5py.File(archive, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     assert "upgrade hpcfcm" in refusal("info", archive)
 
 

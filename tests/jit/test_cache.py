@@ -59,6 +59,29 @@ def test_a_damaged_cache_costs_one_compilation(call, tmp_path):
     assert call() + call() == ["2 0", "2 1"]
 
 
+READ_ONLY = "import os; os.access = lambda path, _: 'own' in str(path); "
+OWN = "os.environ['XDG_CACHE_HOME'] = os.path.abspath('own'); "
+
+
+@pytest.mark.parametrize(
+    "chosen",
+    [
+        "",
+        "del os.environ['HPCFCM_CACHE_DIR']; import hpcfcm.jit.cache as c; "
+        "c.SHARED_ROOT = c.Path('cache'); ",
+    ],
+    ids=["named", "shared"],
+)
+def test_a_read_only_cache_serves_its_own_cpu_and_no_other(call, tmp_path, chosen):
+    call()
+    before = sorted((tmp_path / "cache").rglob("*"))
+    assert all(path.stat().st_mode & 0o026 == 0o004 for path in before if path.suffix != ".lock")
+    assert call(before=READ_ONLY + OWN + chosen) == ["2 1"]
+    other = READ_ONLY + OWN + chosen + "os.environ['NUMBA_CPU_NAME'] = 'generic'"
+    assert call(before=other) + call(before=other) == ["2 0", "2 1"]
+    assert sorted((tmp_path / "cache").rglob("*")) == before
+
+
 def double(number):
     return 2 * number
 
@@ -66,7 +89,7 @@ def double(number):
 @pytest.fixture
 def hits(tmp_path, monkeypatch):
     """Decorate and call a function anew, as another process would, and count the cache's hits."""
-    monkeypatch.setattr(cache, "_cache_root", lambda: tmp_path)
+    monkeypatch.setattr(cache, "writable_root", lambda: tmp_path)
 
     def count(number=2):
         kernel = jit.kernel(double)
@@ -97,7 +120,7 @@ def total(values):
 
 
 def test_cached_code_is_chosen_by_all_that_decides_a_type(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_cache_root", lambda: tmp_path)
+    monkeypatch.setattr(cache, "writable_root", lambda: tmp_path)
     numbers = np.arange(1, 9)
     given = [numbers, numbers[::2], numbers.astype(np.uint8), (1, 2), (1.5, 2.0), (2**63, 2**63)]
     for compilations in (len(given), 0):
