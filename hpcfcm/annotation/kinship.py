@@ -45,9 +45,8 @@ class Family(NamedTuple):
 
 def survey_text(head: bytes) -> Survey | None:
     kind = format_of(head)
-    if kind in (None, GeneFasta) or (kind is Format and len(head) < _SMALLEST_TEXT):
+    if not kind or kind is GeneFasta or (len(head) < _SMALLEST_TEXT and not kind.has_sequence):
         return None
-    assert kind
     records = kind.named_records(head) if kind.has_sequence else []
     # A long list of a draft's contigs may stand before the first feature.
     start = head.rfind(b"##sequence-region", 0, HEAD_BYTES - _WORD_BYTES) * (len(records) > 1)
@@ -99,7 +98,7 @@ def find_families(
             key = ~first if genome is None else genome
             families.setdefault(key, Family(genome, [])).samples.append(sample)
     for file, own in surveys.items():
-        may_follow = own.kind is Format or (own.kind is GeneFasta and with_genes)
+        may_follow = with_genes if own.kind is GeneFasta else not own.kind.has_sequence
         if may_follow and file not in families and (table := holders.source_of(file)) is not None:
             samples[table].append(file)
     return list(families.values())
@@ -136,6 +135,10 @@ def _base_name(path: str) -> str:
 _ORDERS: tuple[Callable[[str], str], ...] = (str, _base_name)
 
 
+def _stem(path: str) -> str:
+    return os.path.splitext(path)[0]
+
+
 def _folder(path: str) -> str:
     return path.rpartition("/")[0]
 
@@ -150,8 +153,10 @@ class _Genomes:
         firsts = [surveys[table] for table in tables if len(surveys[table].names)]
         names, lengths = {int(own.names[0]) for own in firsts}, {int(o.lengths[0]) for o in firsts}
         self._files: dict[tuple[int | None, int], list[int]] = defaultdict(list)
+        self._by_stem: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for file, own in surveys.items():
             if own.kind is GeneFasta:
+                self._by_stem[_stem(paths[file])].append((int(own.lengths.max(initial=0)), file))
                 for name, length in zip(own.names.tolist(), own.lengths.tolist(), strict=True):
                     if name in names:
                         self._files[name, length].append(file)
@@ -162,6 +167,9 @@ class _Genomes:
 
     def of(self, table: int) -> int | None:
         own = self._surveys[table]
+        # An assembler names a graph's segments otherwise than its contigs.
+        if not own.kind.has_features and (beside := self._by_stem.get(_stem(self._paths[table]))):
+            return max(beside, key=lambda pair: pair[0])[1]
         if not len(own.names):
             return None
         name, length = int(own.names[0]), int(own.lengths[0])
@@ -169,7 +177,7 @@ class _Genomes:
             return found
         # Under another name it may be another sample, unless the files are named alike.
         found = self._nearest((None, length), table)
-        stems = {_base_name(self._paths[f]).rpartition(".")[0] for f in (table, found or 0)}
+        stems = {_stem(_base_name(self._paths[f])) for f in (table, found or 0)}
         return found if len(stems) == 1 else None
 
     def _nearest(self, key: tuple[int | None, int], table: int) -> int | None:

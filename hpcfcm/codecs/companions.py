@@ -10,15 +10,17 @@ from hpcfcm.codecs.base import require
 
 UNIT_BYTES = 1 << 27  # also the most that a stream may look back
 _ZSTD_LEVELS = {1: 3, 2: 12, 3: 19}
+_SCRIPT_LEVELS = {1: 9, 2: 17, 3: 19}  # a script is a thirtieth of its file, so there is time
 _MIN_WINDOW_BITS = 10
 WORKING_BYTES = 3 * UNIT_BYTES
 
 
-def new_compressor(level: int, size: int) -> Any:
+def new_compressor(level: int, size: int, are_scripts: bool = False) -> Any:
     """Annotations of related genomes lie megabytes apart, so it looks back over the whole unit."""
     window = min(max(size.bit_length(), _MIN_WINDOW_BITS), UNIT_BYTES.bit_length() - 1)
+    levels = _SCRIPT_LEVELS if are_scripts else _ZSTD_LEVELS
     parameters = zstandard.ZstdCompressionParameters.from_level(
-        _ZSTD_LEVELS[level], source_size=size, window_log=window, enable_ldm=True
+        levels[level], source_size=size, window_log=window, enable_ldm=True
     )
     return zstandard.ZstdCompressor(compression_params=parameters).compressobj(size)
 

@@ -64,15 +64,16 @@ def _decode_figures(contents: Contents, index: int) -> tuple[Array, Array, Array
 def describe_records(contents: Contents) -> Iterator[Iterator[dict[str, Any]]]:
     """For each file, its records as `info --json --records` has them."""
     reader, records = contents.reader, contents.records
-    figures = exact_figures(contents, records.load(np.arange(len(reader.files))))
+    loaded = records.load(np.arange(len(reader.files)))
+    figures = exact_figures(contents, loaded)
 
     def described(own: Sequence[int]) -> Iterator[dict[str, Any]]:
         for first in own[::_BATCH]:
             rows = slice(first, min(first + _BATCH, own[-1] + 1))
-            lengths = records.lengths[rows]
-            bases = lengths - figures.uncoded[rows]
-            shares = model_shares(reader.models, figures.blocks[rows], figures.new[rows], bases)
-            columns = (column.tolist() for column in (lengths, bases, figures.bits[rows]))
+            lengths, at = records.lengths[rows], slice(*loaded.searchsorted([first, rows.stop]))
+            bases = lengths - figures.uncoded[at]
+            shares = model_shares(reader.models, figures.blocks[at], figures.new[at], bases)
+            columns = (column.tolist() for column in (lengths, bases, figures.bits[at]))
             named = named_shares(reader.models, shares)
             for name, length, count, bits, models in zip(
                 records.names(rows), *columns, named, strict=True

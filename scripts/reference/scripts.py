@@ -147,11 +147,11 @@ class _Machine:
         while _has_more(runs):
             parts.append(rest.read(varint(runs)))
             start = stop + _signed(runs)
-            count, style, case, width, before = (varint(runs) for _ in range(5))
+            count, width, before, *style, case = (varint(runs) for _ in range(9))
             letters = self.genome[start : (stop := start + count)]
             letters = (letters, letters.upper(), letters.lower())[case]
             for at in range(0, count, width):
-                parts.append(_line(letters[at : at + width], style, before + at))
+                parts.append(_line(letters[at : at + width], before + at, *style))
         return b"".join(parts) + rest.read()
 
 
@@ -160,13 +160,14 @@ def _amino_acid(codon: bytes, amino_acids: bytes) -> int:
     return amino_acids[16 * first + 4 * second + third] if min(first, second, third) >= 0 else 88
 
 
-def _line(letters: bytes, style: int, before: int) -> bytes:
-    if style < 2:
-        return letters + b"\n" * style
-    groups = b"".join(b" " + letters[at : at + 10] for at in range(0, len(letters), 10))
-    if style == 2:
-        return b"%9d%s\n" % (before + 1, groups)
-    return b"    %s%s\n" % (groups, (b"%d" % (before + len(letters))).rjust(76 - len(groups)))
+def _line(
+    letters: bytes, before: int, left: int, margin: int, group: int, right: int, ending: int
+) -> bytes:
+    line = (b"%*d" % (left, before + 1) if left else b"") + b" " * margin
+    line += b" ".join(re.findall(rb".{1,%d}" % group, letters)) if group else letters
+    if right:
+        line += (b"%d" % (before + len(letters))).rjust(right - len(line))
+    return line + (b"", b"\n", b" \n")[ending]
 
 
 def _fold(text: bytes, width: int, indent: int) -> bytes:

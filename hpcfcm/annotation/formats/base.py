@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from hpcfcm.annotation.features import Features
     from hpcfcm.arrays import Bytes
 
-_LETTERS = re.compile(rb"[A-Za-z]*")
-
 
 @dataclass(eq=False)
 class Record:
@@ -35,14 +33,14 @@ class Stretch(NamedTuple):
 class Format:
     """One reads one file: `stretches` for each page in turn, and later `features` for each."""
 
-    title: ClassVar[str] = "text"
     has_features: ClassVar[bool] = False  # others can be predicted from it
     has_sequence: ClassVar[bool] = False  # its records are stored as such, if no source has them
     is_genome: ClassVar[bool] = False  # it may stand in for FASTA as an input
-    style: ClassVar[int] = 0  # of its lines of letters, as rebuild/lines.py numbers them
     not_letters: ClassVar[bytes] = NOT_GRAPHIC + b">;"
     # A name and letters that may be a whole record, as Bakta's JSON has them.
     bare_record: ClassVar[re.Pattern[bytes]] = re.compile(rb'"()([A-Za-z]{200,})')
+    bare_letters: ClassVar[re.Pattern[bytes]] = re.compile(rb"[A-Za-z]*")  # that go on with one
+    line_width: ClassVar[int] = 0  # at which long words are broken
 
     def __init__(self) -> None:
         self.records: list[Record] = []
@@ -70,7 +68,7 @@ class Format:
 
     def stretches(self, page: bytes) -> Iterator[Stretch]:
         stop = 0
-        if self._in_sequence and (rest := _LETTERS.match(page)) and (stop := rest.end()):
+        if self._in_sequence and (rest := self.bare_letters.match(page)) and (stop := rest.end()):
             yield Stretch(self.records[-1], 0, stop)
         for found in self.bare_record.finditer(b"\n" + page):
             self.records.append(Record(found[1]))
@@ -85,7 +83,7 @@ class Format:
         """Of a page without its stretches. `origins` has the genome's records by name."""
         from hpcfcm.annotation.formats.reading.lines import read_lines
 
-        return read_lines(text)
+        return read_lines(text, self.line_width)
 
 
 def record_of(header: bytes) -> Record:

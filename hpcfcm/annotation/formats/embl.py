@@ -11,7 +11,6 @@ _DESCRIPTION = re.compile(rb"\nDE (.*)")
 
 
 class Embl(Flat):
-    title, style = "EMBL", 3
     opening, sequence_mark = b"ID   ", b"SQ   "
 
     @staticmethod

@@ -16,8 +16,6 @@ _LINE_STARTS = string.ascii_letters.encode() + b">*-.\n"
 
 
 class GeneFasta(Format):
-    title = "FASTA"
-
     @staticmethod
     def recognises(head: bytes) -> bool:
         """A feature table (.tbl) begins with `>` too."""

@@ -19,7 +19,6 @@ _CONTINUED = (b" " * 6, b"FT" + b" " * 4)
 _FULL_LINE = re.compile(rb'\n(.{21}/translation="[A-Z]+)\n')
 _PROTEIN = re.compile(rb"(?i)\s*+.*\d aa\b")
 _USUAL_WIDTH = 79
-_UPPER = bytes(range(256)).upper()
 
 
 class Flat(Format):
@@ -76,7 +75,9 @@ class Flat(Format):
                 yield Stretch(record, start, end)
 
     def letters(self, spelled: bytes) -> bytes:
-        return spelled.translate(_UPPER, self.not_letters)
+        """In upper case, as in NCBI's FASTA, unless case is used to mask."""
+        letters = super().letters(spelled)
+        return letters.upper() if letters.islower() else letters
 
     def features(self, text: "Bytes", origins: Mapping[bytes, int]) -> "Features":
         from hpcfcm.annotation.formats.reading.flat import read_flat

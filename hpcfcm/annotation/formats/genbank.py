@@ -11,7 +11,6 @@ _DEFINITION = re.compile(rb"\nDEFINITION (.*(?:\n {12}.*)*)")
 
 
 class GenBank(Flat):
-    title, style = "GenBank", 2
     opening, sequence_mark = b"LOCUS ", b"ORIGIN"
 
     @staticmethod

@@ -8,7 +8,7 @@ _START = re.compile(rb"(#.*\n)*+[HS]\t[!-~]+[\t\r\n]")
 
 
 class Gfa(Format):
-    title, has_sequence = "GFA", True
+    has_sequence = True
     # A shorter segment costs more as a record than as text. GFA 2 has a length before the letters.
     bare_record = re.compile(rb"\nS\t([!-~]+)\t(?:\d+\t)?([A-Za-z]{100,})")
 

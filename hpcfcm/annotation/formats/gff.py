@@ -17,7 +17,6 @@ _REGION = re.compile(rb"##sequence-region\s+(\S+)\s+1\s+(\d{1,15})\b")
 
 
 class Gff(Format):
-    title, style = "GFF", 1
     has_features = has_sequence = True
 
     def __init__(self) -> None:

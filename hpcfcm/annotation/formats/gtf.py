@@ -8,8 +8,6 @@ _START = re.compile(FIRST_FEATURE)
 
 
 class Gtf(Gff):
-    title = "GTF"
-
     @staticmethod
     def recognises(head: bytes) -> bool:
         return bool(_START.match(head))

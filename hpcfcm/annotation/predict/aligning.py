@@ -70,20 +70,23 @@ def _mark_fields(page: Table, marks: Array, digits: Bytes) -> None:
 
 @routine
 def _mark_of(text: Bytes, start: int, stop: int) -> int:
-    """0 if it has no word worth marking."""
-    best = first = last = 0
+    """That of its last word with a digit, or else its longest; 0 if all are short."""
+    first = last = 0
+    is_numbered = False
     while start < stop:
         end, has_digit = start, False
         while end < stop and in_word(text[u64(end)]):
             has_digit |= is_digit(text[u64(end)])
             end += 1
-        rank = end - start + (stop << 1) * (has_digit and end - start >= _SHORTEST_IDENTIFIER)
-        if rank >= max(best, _SHORTEST_WORD):
-            best, first, last = rank, start, end
+        if end - start >= _SHORTEST_WORD and (
+            has_digit or (not is_numbered and end - start > last - first)
+        ):
+            first, last, is_numbered = start, end, has_digit
         start = end + 1
-    if not best:
+    if first == last:
         return 0
-    weight = _STRONG if best > last - first else 1
+    is_small = last - first < _SHORTEST_IDENTIFIER and coordinate_in(text, first, last) >= 0
+    weight = _STRONG if is_numbered and not is_small else 1
     return hash_of(text, first, last, 1) % (1 << _MARK_BITS) & ~_WEIGHT | weight
 
 

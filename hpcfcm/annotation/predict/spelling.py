@@ -180,7 +180,7 @@ class _Speller:
             if record.origin >= 0
         ]
         text = np.frombuffer(bytearray(lines), np.uint8)
-        text, runs = cut_runs(text, np.array(stretches), reader.style, reader.not_letters, genome)
+        text, runs = cut_runs(text, np.array(stretches), reader.not_letters, genome)
         features = reader.features(text, self._origins)
         entries = write_entries(features, genome, guide, source.genes())
         columns = entries.columns | {script.RUNS: runs}

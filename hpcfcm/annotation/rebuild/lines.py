@@ -1,16 +1,29 @@
 """Laying text out in lines: folding long ones, and the lines of a genome's letters."""
 
+from typing import NamedTuple
+
 from hpcfcm.annotation.rebuild.genes import LOWER, UPPER
-from hpcfcm.annotation.strings import COMMA, LF, SPACE, copy, find, write_number
+from hpcfcm.annotation.strings import COMMA, LF, MOST_DIGITS, SPACE, copy, find, write_number
 from hpcfcm.arrays import Bytes
 from hpcfcm.jit import u64
-from hpcfcm.jit.routines import routine
+from hpcfcm.jit.routines import inline_routine, routine
 
-BARE, FASTA_LINES, GENBANK_LINES, EMBL_LINES = range(4)
 AS_IT_IS, IN_UPPER_CASE, IN_LOWER_CASE = range(3)
-_GROUP = 10
-_GENBANK_NUMBER, _EMBL_MARGIN, _EMBL_COLUMNS = 9, 4, 80
+UNENDED, ENDED, ENDED_WITH_SPACE = range(3)
+MOST_MARGIN = 255
+_NUMBERS_BYTES = 2 * (MOST_DIGITS + 1)
 _TAG_BYTES = 2  # that begin a continued line too, as EMBL's FT does
+
+
+class Style(NamedTuple):
+    """Of the lines of a run. A 0 leaves that part out."""
+
+    left: int  # the width of the first letter's number
+    margin: int  # spaces before the letters
+    group: int  # letters between spaces
+    right: int  # the column at which the last letter's number ends
+    ending: int
+    case: int
 
 
 @routine
@@ -47,37 +60,37 @@ def _break_at(text: Bytes, first: int, limit: int, indent: int) -> int:
     return limit
 
 
-@routine
-def line_room(count: int) -> int:
+@inline_routine
+def line_room(count: int, style: Style) -> int:
     """The most that a line of so many letters takes."""
-    return count + count // _GROUP + 2 * _EMBL_COLUMNS
+    spaces = count // style.group if style.group else 0
+    return count + spaces + style.left + style.margin + style.right + _NUMBERS_BYTES
 
 
 @routine
 def write_line(
-    genome: Bytes, start: int, count: int, style: int, case: int, before: int, out: Bytes, at: int
+    genome: Bytes, start: int, count: int, style: Style, before: int, out: Bytes, at: int
 ) -> int:
     """`before` letters of the record come before this line."""
     line, stop = at, start + count
-    if style == GENBANK_LINES:
-        at = write_number(before + 1, _GENBANK_NUMBER, SPACE, out, at)
-    elif style == EMBL_LINES:
-        out[at : at + _EMBL_MARGIN] = SPACE
-        at += _EMBL_MARGIN
-    while start < stop:
-        size = stop - start
-        if style >= GENBANK_LINES:
-            out[u64(at)] = SPACE
-            at, size = at + 1, min(size, _GROUP)
+    if style.left:
+        at = write_number(before + 1, style.left, SPACE, out, at)
+    for i in range(style.margin):
+        out[u64(at + i)] = SPACE
+    at += style.margin
+    while True:
+        size = min(stop - start, style.group or count)
         for i in range(size):
             letter = genome[u64(start + i)]
-            if case != AS_IT_IS:
-                letter = UPPER[letter] if case == IN_UPPER_CASE else LOWER[letter]
+            if style.case != AS_IT_IS:
+                letter = UPPER[letter] if style.case == IN_UPPER_CASE else LOWER[letter]
             out[u64(at + i)] = letter
         start, at = start + size, at + size
-    if style == EMBL_LINES:
-        at = write_number(before + count, _EMBL_COLUMNS - (at - line), SPACE, out, at)
-    if style != BARE:
-        out[at] = LF
+        if start == stop:
+            break
+        out[u64(at)] = SPACE
         at += 1
-    return at
+    if style.right:
+        at = write_number(before + count, style.right - (at - line), SPACE, out, at)
+    out[at], out[at + (style.ending == ENDED_WITH_SPACE)] = SPACE, LF
+    return at + style.ending

@@ -6,7 +6,14 @@ import numpy as np
 
 from hpcfcm.annotation.rebuild import script
 from hpcfcm.annotation.rebuild.genes import Gene, write_gene
-from hpcfcm.annotation.rebuild.lines import EMBL_LINES, fold, line_room, write_line
+from hpcfcm.annotation.rebuild.lines import (
+    ENDED_WITH_SPACE,
+    MOST_MARGIN,
+    Style,
+    fold,
+    line_room,
+    write_line,
+)
 from hpcfcm.annotation.rebuild.memory import (
     AT_ORIGIN,
     CURSOR,
@@ -19,7 +26,14 @@ from hpcfcm.annotation.rebuild.memory import (
     visit,
     write_stepped,
 )
-from hpcfcm.annotation.rebuild.script import COLUMNS, MAX_GENE_BASES, MAX_NUMBER, SLOTS, Page
+from hpcfcm.annotation.rebuild.script import (
+    COLUMNS,
+    MAX_GENE_BASES,
+    MAX_NUMBER,
+    RUN_NUMBERS,
+    SLOTS,
+    Page,
+)
 from hpcfcm.annotation.rebuild.tables import COORDINATE, FIELD, Table
 from hpcfcm.annotation.strings import MOST_DIGITS, ZERO, copy, find, write_number
 from hpcfcm.arrays import Array, Bytes, edges_of
@@ -54,13 +68,13 @@ def run_page(page: Page, genome: Bytes, source: Table) -> tuple[bytes, Table]:
             np.empty(page.size, np.uint8),
         ),
     )
-    text, out = np.empty(size, np.uint8), np.empty(size + size // 8 + 1024, np.uint8)
+    text, out = np.empty(size, np.uint8), np.empty(size + 4 * MOST_MARGIN, np.uint8)
     templates = np.empty(sizes[script.TEMPLATE_SIZES] + 1, np.int64)
     scratch = np.empty((2, max(size, MAX_GENE_BASES, STEP_BYTES)), np.uint8)
     entries, written = _run_entries(
         columns, templates, page.numbered, new_memory(), genome, source, text, kept, *scratch
     )
-    written = _insert_runs(columns, text[:written], genome, out)
+    written = _insert_runs(columns, text[:written], genome, out, np.empty(RUN_NUMBERS, np.int64))
     require(written == size, "a page has the wrong size")
     fields = kept.fields[: kept.edges[entries]]
     values = kept.values[: fields["size"].sum(where=fields["slot"] != COORDINATE)]
@@ -220,22 +234,22 @@ def _write_gene(
 
 
 @kernel
-def _insert_runs(columns: _Columns, text: Bytes, genome: Bytes, out: Bytes) -> int:
+def _insert_runs(columns: _Columns, text: Bytes, genome: Bytes, out: Bytes, run: Array) -> int:
     """Put runs of the genome's letters into the text."""
     taken = at = stop = 0
     while columns.next[script.RUNS] < columns.stops[script.RUNS]:
-        gap = _varint(columns, script.RUNS)
-        start = stop + _signed(_varint(columns, script.RUNS))
-        stop = start + _varint(columns, script.RUNS)
-        style, case = _varint(columns, script.RUNS), _varint(columns, script.RUNS)
-        width, before = _varint(columns, script.RUNS), _varint(columns, script.RUNS)
-        _check(gap <= min(len(text) - taken, len(out) - at) and style <= EMBL_LINES)
+        for index in range(len(run)):
+            run[index] = _varint(columns, script.RUNS)
+        gap, start, width, before = run[0], stop + _signed(run[1]), run[3], run[4]
+        stop, style = start + run[2], Style(run[5], run[6], run[7], run[8], run[9], run[10])
+        _check(gap <= min(len(text) - taken, len(out) - at) and style.ending <= ENDED_WITH_SPACE)
         _check(0 <= start <= stop <= len(genome) and width > 0 and before < MAX_NUMBER)
+        _check(max(style.left, style.margin, style.right) <= MOST_MARGIN)
         at, taken = copy(text, taken, taken + gap, out, at), taken + gap
         while start < stop:
             count = min(width, stop - start)
-            _check(line_room(count) <= len(out) - at)
-            at = write_line(genome, start, count, style, case, before, out, at)
+            _check(line_room(count, style) <= len(out) - at)
+            at = write_line(genome, start, count, style, before, out, at)
             start, before = start + count, before + count
     _check(len(text) - taken <= len(out) - at)
     return copy(text, taken, len(text), out, at)

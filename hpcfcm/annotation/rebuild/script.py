@@ -15,7 +15,7 @@ BACKWARDS, COMPLEMENT, STARTS_WITH_M, LOWER_CASE = 1, 2, 4, 8  # GENE's flags
 
 ORDER, TEMPLATE_SIZES, TEMPLATES, CODES, RUNS, FIRST_FREE_COLUMN = range(6)
 COLUMNS = 1024
-CODONS = 64
+CODONS, RUN_NUMBERS = 64, 11
 
 SLOTS, SLOT_BYTES = 256, 1024  # as many slots again hold the source's values
 HISTORY = 4096  # coordinates that are remembered

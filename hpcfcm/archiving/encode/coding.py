@@ -80,7 +80,7 @@ def _code(
     unit = job.stored_unit()
     encoder: CompanionEncoder | SequenceEncoder
     if job.alphabet is None:
-        encoder = CompanionEncoder(unit.segments, options)
+        encoder = CompanionEncoder(unit.segments, options, job.files[0].is_script)
     else:
         encoder = SequenceEncoder(unit, options, start.ending, heirs=job.heirs, replaying=replaying)
     buffer = np.empty(unit.largest_frame, np.uint8)

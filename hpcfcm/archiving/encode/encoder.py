@@ -42,9 +42,9 @@ class Coded(NamedTuple):
 
 
 class CompanionEncoder:
-    def __init__(self, segments: Array, options: Options) -> None:
-        self._segments = segments
-        self._compressor = companions.new_compressor(options.level, int(segments["size"].sum()))
+    def __init__(self, segments: Array, options: Options, are_scripts: bool = False) -> None:
+        self._segments, size = segments, int(segments["size"].sum())
+        self._compressor = companions.new_compressor(options.level, size, are_scripts)
         self._stream: list[bytes] = []
 
     def add(self, segments: Array, data: Bytes, advance: Advance) -> None:

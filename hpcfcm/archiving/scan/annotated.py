@@ -146,7 +146,7 @@ def _spell(options: Options, task: _Task, advance: Advance) -> dict[int, tuple[I
         file, kind = task.files[number]
         return Text(number, kind, partial(_chunks, file, advance))
 
-    room, results = Room(options.codec.memory // _ROOMS, task.out.parent), {}
+    room, results = Room(max(options.codec.memory // _ROOMS, _READ_BYTES), task.out.parent), {}
     with task.out.open("wb") as out:
         for genome, samples in task.families:
             fasta = None if genome is None else text(genome)
@@ -164,7 +164,8 @@ def _spell(options: Options, task: _Task, advance: Advance) -> dict[int, tuple[I
                     Extent(path, own.offset, own.fasta_bytes),
                     Extent(path, own.offset + own.fasta_bytes, own.script_bytes),
                 ]
-                results[own.file] = with_digest(file)._replace(form=form, extents=extents), derived
+                file = with_digest(file)._replace(form=form, extents=extents, is_script=True)
+                results[own.file] = file, derived
     advance(task.size)
     return results
 

@@ -63,6 +63,7 @@ class Input(NamedTuple):
     extents: Sequence[Readable] = ()  # the bytes that the archive holds of it, which are unpacked
     given_name: str = ""  # with any compression suffix, if another input would have had `name`
     is_link: bool = False  # its bytes are a symbolic link's target
+    is_script: bool = False  # `extents` hold any FASTA of its own, and a script
     is_fixed: bool = False  # `form` is known already, and its bytes are as `extract` writes them
     was_found: bool = False  # in a folder, tar or zip, so that it need not be sequence
     argument: int = 0  # which of the paths that the user gave holds it
