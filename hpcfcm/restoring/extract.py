@@ -120,15 +120,17 @@ class _Extraction:
 
     @cached_property
     def _fasta_names(self) -> dict[int, str]:
-        """x.gbff becomes x.fa, or if another file has that stem x.gbff.fa."""
-        reader, files = self._reader, self._chosen.files
-        stems = {file: str(PurePosixPath(reader.names[file]).with_suffix("")) for file in files}
-        uses = Counter(stems.values())
-        return {
-            file: (stem if uses[stem] == 1 else reader.names[file])
-            + (".faa" if reader.alphabet(file) == PROTEIN else ".fa")
-            for file, stem in stems.items()
-        }
+        """x.gbff becomes x.fa, or if another file would have that name x.gbff.fa."""
+        reader, short, long = self._reader, {}, {}
+        for file in self._chosen.files:
+            name, suffix = reader.names[file], ".faa" if reader.alphabet(file) == PROTEIN else ".fa"
+            stem = str(PurePosixPath(name).with_suffix(""))
+            short[file], long[file] = (
+                name if reader.is_fasta[file] else stem + suffix,
+                name + suffix,
+            )
+        uses = Counter(short.values())
+        return {file: name if uses[name] == 1 else long[file] for file, name in short.items()}
 
     def _is_link(self, file: int) -> bool:
         return self._options.makes_links and bool(self._reader.files["link"][file])
