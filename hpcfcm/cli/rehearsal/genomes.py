@@ -4,6 +4,7 @@ import random
 from pathlib import Path
 
 _GENOME_BASES, _STRAINS, _SUBSTITUTIONS = 300_000, 5, 100
+_ISLAND, _AMINO_ACIDS = 5000, "ACDEFGHIKLMNPQRSTVWY"
 _GENES, _GENE_CODONS, _GENE_STEP = 40, 99, 400
 _ROWS, _ROW_LETTERS = 200, 1000
 _CODONS = dict(zip("GCT TGT GAT GAA TTT GGT CAT ATT AAA CTG".split(), "ACDEFGHIKL", strict=True))  # noqa: SIM905
@@ -15,14 +16,21 @@ def write_inputs(folder: Path) -> None:
     genome = "".join(rng.choices("ACGT", k=_GENOME_BASES))
     genome += genome[:2000] + "N" * 10 + genome[:100].lower()
     row = "".join(rng.choices("ACGT-", k=_ROW_LETTERS))
+    gene = _mutated(genome[1000:1200] + genome[1203:1600], 20, rng)
+    protein = "".join(rng.choices(_AMINO_ACIDS, k=400))
     files = {
+        "proteins.faa": _fasta(
+            {f"p{n}": _mutated(protein, 90, rng, _AMINO_ACIDS) for n in range(9)}
+        ),
+        "strains/CHECKSUMS": "00065 1 README\n",  # as Ensembl has them
+        "strains/README": "A",
         "genome.fa": _fasta({"a": genome, "b": genome[:500]}),
         "short.fa": _fasta({"a": genome[:2000] * 2}),
-        "genes.fa": _fasta({"gene": genome[1000:1500], "primer": genome[100:120] + "R"}),
+        "genes.fa": _fasta({"gene": gene, "primer": genome[100:120] + "R"}),
         "alignment.fa": _fasta({f"row{n}": _mutated(row, 3, rng) for n in range(_ROWS)}),
     }
     for number in range(_STRAINS):
-        strain = _mutated(genome, _SUBSTITUTIONS, rng) + "".join(rng.choices("ACGT", k=500))
+        strain = _mutated(genome, _SUBSTITUTIONS, rng) + "".join(rng.choices("ACGT", k=_ISLAND))
         files[f"strains/{number}.fa"] = _fasta({"a": strain})
     for name, text in (files | _annotated(rng)).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -37,10 +45,10 @@ def _cut(text: str, width: int) -> list[str]:
     return [text[at : at + width] for at in range(0, len(text), width)]
 
 
-def _mutated(sequence: str, count: int, rng: random.Random) -> str:
+def _mutated(sequence: str, count: int, rng: random.Random, alphabet: str = "ACGT") -> str:
     letters = list(sequence)
     for place in rng.sample(range(len(letters)), count):
-        letters[place] = rng.choice("ACGT")
+        letters[place] = rng.choice(alphabet)
     return "".join(letters)
 
 
@@ -65,6 +73,5 @@ def _annotated(rng: random.Random) -> dict[str, str]:
         "annotated/a.gbk": "\n".join([head, *features, "ORIGIN", *origin, "//\n"]),
         "annotated/a.ffn": _fasta(genes),
         "annotated/a.faa": _fasta(proteins),
-        "annotated/a.tsv": "".join(f"{name}\tCDS\t{len(genes[name])}\n" for name in genes),
-        "proteins.faa": _fasta(proteins),
+        "annotated/a.tsv": "".join(row.replace("ID=", "").replace("\t.", "") for row in rows),
     }

@@ -2,9 +2,11 @@
 
 import shlex
 import tempfile
+from collections.abc import Callable
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import click
 
@@ -23,16 +25,24 @@ class Play(NamedTuple):
     codecs: tuple[str, ...]  # whose users need it; none if all do
     seconds: int  # about how long it compiles, so that the longest starts first
     commands: tuple[str, ...]
+    then: Callable[[], object] = lambda: None  # for a kernel that only large inputs reach
 
 
 def _kept(arguments: str, *more: str) -> tuple[str, ...]:
     return (f"run {arguments} -o a.h5 -f -j1", "verify a.h5 -j1", *more)
 
 
+def _order_many_samples() -> None:
+    from hpcfcm.archiving.plan.grouping.lineage import in_lineage_order
+
+    samples: list[Any] = [SimpleNamespace(fingerprint=number) for number in range(1, 300)]
+    in_lineage_order(samples)
+
+
 _TRACKS = ("profile a.h5", "profile a.h5 --track model")
 _DONORS = (*_TRACKS, "profile a.h5 --track donor")
 PLAYS = (
-    Play(("pan",), 60, _kept("strains --codec pan --level 1 --unit-size 700k", *_DONORS)),
+    Play(("pan",), 50, _kept("strains --codec pan --level 1 --unit-size 700k", *_DONORS)),
     Play(
         ("pan", "mix"),
         40,
@@ -46,7 +56,7 @@ PLAYS = (
     Play(("cp",), 5, _kept("proteins.faa --codec cp")),
     Play(("pan",), 4, _kept("alignment.fa --codec pan", *_DONORS)),
     Play(("pan",), 3, _kept("strains --codec pan --unit-size 700k", *_DONORS)),
-    Play(("pan",), 2, _kept("strains --codec pan --unit-size 100k")),
+    Play(("pan",), 2, _kept("strains --codec pan --unit-size 100k"), _order_many_samples),
 )
 
 
@@ -62,4 +72,5 @@ def rehearse(program: click.Command, play: Play, advance: Advance) -> None:
         for command in play.commands:
             with program.make_context("hpcfcm", ["--quiet", *shlex.split(command)]) as context:
                 program.invoke(context)
+    play.then()
     advance(play.seconds)
