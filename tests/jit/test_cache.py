@@ -1,5 +1,6 @@
 """The kernel cache, tried on a copy of the package with two small modules added."""
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -9,8 +10,10 @@ import numpy as np
 import pytest
 
 from hpcfcm import jit
-from hpcfcm.jit import cache, compiler, machine_code
+from hpcfcm.jit import cache, machine_code
 from support.genomes import ROOT, write
+
+compiler = importlib.import_module("hpcfcm.jit.compiler")  # the package has only its stand-in
 
 CALLER = b"""
 from hpcfcm.callee import amount
