@@ -10,9 +10,19 @@ from pathlib import Path
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
+def own_cpus() -> frozenset[int]:
+    """Those that this thread may run on."""
+    known = hasattr(os, "sched_getaffinity")
+    return frozenset(os.sched_getaffinity(0) if known else range(os.cpu_count() or 1))
+
+
+def cpus_of_a_rank() -> int:
+    """How many the job has for each rank. A rank that is not bound to its own may see more."""
+    return min(available_cpus(), _number("SLURM_CPUS_PER_TASK") or 1)
+
+
 def available_cpus() -> int:
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cpus or 1]
+    limits = [len(own_cpus())]
     for text in _cgroup_settings("cpu", "cpu.max"):
         quota, period = text.split()
         if quota.isdigit():

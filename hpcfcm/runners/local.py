@@ -1,11 +1,13 @@
 """Running work in processes on this machine."""
 
+import mmap
 import signal
 import sys
 import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from hpcfcm.cores import grant
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.machine import available_cpus, available_memory
 from hpcfcm.progress import Advance
@@ -43,8 +45,16 @@ class LocalRunner:
         jobs = min(self.capacity, len(work.items))
         if self._jobs is None and jobs > 1:
             jobs = min(jobs, available_memory() // (work.memory + PROCESS_BYTES))
+        cores = 1 if self.capacity == 1 or _is_daemon() else min(self.capacity, available_cpus())
         if jobs <= 1 or _is_daemon():
-            return [work.function(item, advance) for item in work.items]
+            with grant(lambda: cores):
+                return [work.function(item, advance) for item in work.items]
+        busy = memoryview(mmap.mmap(-1, 8)).cast("Q")  # how many workers are; they all see it
+        busy[0] = jobs
+        with grant(lambda: max(cores // busy[0], 1)):
+            return self._run_forked(work, jobs, busy, advance)
+
+    def _run_forked(self, work: Work[Any], jobs: int, count: Any, advance: Advance) -> list[Any]:
         import multiprocessing
 
         self.workers = max(self.workers, jobs)
@@ -60,14 +70,16 @@ class LocalRunner:
                     process.start()  # our only other thread is the claim's, which holds no lock
                 processes[ours] = process
                 theirs.close()
-            return self._feed(work, processes, advance)
+            return self._feed(work, processes, count, advance)
         finally:
             for connection, process in processes.items():
                 connection.close()
                 process.kill()
                 process.join()
 
-    def _feed(self, work: Work[Result], processes: dict[Any, Any], advance: Advance) -> list[Any]:
+    def _feed(
+        self, work: Work[Result], processes: dict[Any, Any], count: Any, advance: Advance
+    ) -> list[Any]:
         from multiprocessing.connection import wait
 
         waiting = heaviest_first(work.weights)[::-1]
@@ -97,14 +109,14 @@ class LocalRunner:
                     results[busy.pop(connection)], peak = content
                     self.peak_memory = max(self.peak_memory, peak)
                     assign(connection)
+                    count[0] = max(len(busy), 1)
         return results
 
 
 def _is_daemon() -> bool:
     """Such a process may have no children."""
-    from multiprocessing import current_process
-
-    return current_process().daemon
+    module = sys.modules.get("multiprocessing")
+    return bool(module and module.current_process().daemon)
 
 
 def _serve(work: Work[Any], parent: "Connection", inherited: list["Connection"]) -> None:

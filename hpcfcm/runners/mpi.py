@@ -11,9 +11,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from hpcfcm.cores import borrow
 from hpcfcm.errors import HpcfcmError
 from hpcfcm.progress import Advance
 from hpcfcm.runners.backlog import Backlog
@@ -56,9 +58,14 @@ class MpiRunner:
             self._world.comm.send((_IMPORT, module), rank)
 
     def run(self, work: Work[Result], advance: Advance) -> list[Result]:
+        ranks = self._ranks_for(work) if len(work.items) > 1 else [0]
+        functions = {
+            rank: partial(_on_cores, cpus, count, work.function) if count > 1 else work.function
+            for rank, (cpus, count) in self._world.cores_of(ranks).items()
+        }
+        own = functions.pop(0)
         if len(work.items) <= 1:
-            return [work.function(item, advance) for item in work.items]
-        ranks = self._ranks_for(work)
+            return [own(item, advance) for item in work.items]
         backlog = Backlog(work.weights, len(ranks))
         dispatcher = _Dispatcher(self._world, work, backlog)
 
@@ -69,10 +76,10 @@ class MpiRunner:
                 raise _Cancelled
 
         index = backlog.take_one()
-        dispatcher.start_on(ranks[1:])
+        dispatcher.start_on(functions)
         try:
             while index is not None:
-                dispatcher.results[index] = work.function(work.items[index], advance_all)
+                dispatcher.results[index] = own(work.items[index], advance_all)
                 dispatcher.answer()
                 index = backlog.take_one()
             while not dispatcher.wait(_REPORT_SECONDS):
@@ -105,6 +112,13 @@ class MpiRunner:
         return ranks
 
 
+def _on_cores(
+    cpus: frozenset[int], count: int, function: _Function, item: Any, advance: Advance
+) -> Any:
+    with borrow(cpus, count):
+        return function(item, advance)
+
+
 class _Dispatcher:
     """Hands out batches and collects their results, until no other rank has any."""
 
@@ -119,9 +133,9 @@ class _Dispatcher:
         self._thread: threading.Thread | None = None
         self._cancelled, self._last_batch = False, time.monotonic()
 
-    def start_on(self, ranks: list[int]) -> None:
-        for rank in ranks:
-            self._send(rank, _FUNCTION, self._work.function)
+    def start_on(self, functions: dict[int, _Function]) -> None:
+        for rank, function in functions.items():
+            self._send(rank, _FUNCTION, function)
             self._assign(rank)
         if self._world.allows_threads:
             self._thread = threading.Thread(target=self._dispatch, daemon=True)

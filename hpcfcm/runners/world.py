@@ -10,13 +10,19 @@ import sys
 import threading
 import time
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, NoReturn
 
 from hpcfcm.errors import HpcfcmError
-from hpcfcm.machine import available_memory, host_identity, process_identity
+from hpcfcm.machine import (
+    available_memory,
+    cpus_of_a_rank,
+    host_identity,
+    own_cpus,
+    process_identity,
+)
 
 SHORTEST_SLEEP, _LONGEST_SLEEP = 0.0005, 0.05
 _SLEEP_SHARE = 0.02  # of the time waited so far
@@ -29,6 +35,8 @@ class _Member(NamedTuple):
     pid: int
     process: str | None
     memory: int  # that the ranks on its host share
+    cpus: frozenset[int]
+    cores: int  # that the job has for it
     arguments: list[str]
     pipe: tuple[str, int, int] | None  # on standard input
 
@@ -41,7 +49,14 @@ class World:
         self._barrier()
         host, pid = host_identity(), os.getpid()
         own = _Member(
-            host, pid, process_identity(pid), available_memory(), sys.argv[1:], _input_pipe(host)
+            host,
+            pid,
+            process_identity(pid),
+            available_memory(),
+            own_cpus(),
+            cpus_of_a_rank(),
+            sys.argv[1:],
+            _input_pipe(host),
         )
         self._members: list[_Member] = self.comm.allgather(own)
         self.spans_hosts = any(member.host != host for member in self._members)
@@ -62,6 +77,19 @@ class World:
             if placed[member.host] <= max(member.memory // memory, 1):
                 ranks.append(rank)
         return ranks
+
+    def cores_of(self, ranks: list[int]) -> dict[int, tuple[frozenset[int], int]]:
+        """For each of the ranks that work: the job's CPUs on its host, and how many it may use."""
+        cpus, cores = defaultdict[str, frozenset[int]](frozenset), Counter[str]()
+        for member in self._members:
+            cpus[member.host] |= member.cpus
+            cores[member.host] += member.cores
+        hosts = {rank: self._members[rank].host for rank in ranks}
+        working = Counter(hosts.values())
+        return {
+            rank: (cpus[host], max(min(cores[host], len(cpus[host])) // working[host], 1))
+            for rank, host in hosts.items()
+        }
 
     def poll(self) -> Any:
         """The next message, or None."""

@@ -9,6 +9,7 @@ from hpcfcm.alphabet import DNA
 from hpcfcm.codecs import registry
 from hpcfcm.codecs.base import STEPS_PER_BIT, CodecOptions, Tracks, ignore_progress
 from hpcfcm.codecs.dna.fcm import counts, encoder, histories, pricing
+from hpcfcm.cores import grant
 from hpcfcm.jit import compiler, u64
 from support.coding import decode, encode, residues_of, round_trip
 from support.genomes import letters, reverse_complement
@@ -171,3 +172,16 @@ def test_unsafe_parameters_never_reach_a_kernel(change):
     codec = replace(registry.configure(CodecOptions(), DNA, 900), **change)
     with pytest.raises(ValueError):
         registry.restore(registry.describe(codec))
+
+
+@pytest.mark.parametrize("orders", [None, (2,), (8, 14)])
+def test_threads_give_the_same_stream_and_tracks(monkeypatch, orders):
+    monkeypatch.setattr(counts, "_CACHED_BYTES", 0)
+    monkeypatch.setattr(encoder, "span_length", lambda *_: 1000)
+    residues = residues_of(letters(20_000) * 2)
+    _, stream, tracks = encode(residues, orders=orders)
+    with grant(lambda: 4):
+        _, threaded, own = encode(residues, orders=orders)
+    assert threaded == stream
+    np.testing.assert_array_equal(own.profile, tracks.profile)
+    np.testing.assert_array_equal(own.models, tracks.models)

@@ -1,12 +1,13 @@
 """Choosing each block's model, and coding the block with it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.codecs import range_coder
-from hpcfcm.codecs.base import Progress, Tracks, spans
+from hpcfcm.codecs.base import Progress, Tracks
 from hpcfcm.codecs.choices import join_choices
 from hpcfcm.codecs.dna.fcm.counts import Counts, new_counts, table_of, teach, teach_in_order
 from hpcfcm.codecs.dna.fcm.histories import LEAD, fill_histories
@@ -27,6 +28,7 @@ from hpcfcm.codecs.dna.fcm.pricing import (
 from hpcfcm.codecs.dna.fcm.queues import Queues, new_queues, recall, teach_by_region
 from hpcfcm.codecs.dna.fcm.sizes import span_length
 from hpcfcm.codecs.range_coder import Coder, encode_interval, range_step
+from hpcfcm.codecs.relay import Relay
 from hpcfcm.codecs.tables import zeroed_table
 from hpcfcm.jit import i64, inline, kernel, u64
 from hpcfcm.jit.vectors import LANES
@@ -39,19 +41,52 @@ class _Leaders(NamedTuple):
     seen: Array  # by position
 
 
+class _Scratch(NamedTuple):
+    """What one thread needs to take a span through all the models."""
+
+    coding: Coding
+    queues: Queues
+    leaders: _Leaders
+
+
 def encode(codec: FcmParameters, residues: Bytes, tracks: Tracks, progress: Progress) -> bytes:
-    span = span_length(codec, len(residues))
-    coding, counts = new_coding(codec, residues, tracks, span), new_counts(codec)
-    queues = new_queues(span)
-    leaders = _Leaders(
-        np.zeros(span // codec.block, np.int64), zeroed_table(span + LANES, np.uint64)
-    )
-    encoder, owed = range_coder.new_encoder(), 0
-    for start, stop in spans(len(residues), codec.block, span, progress):
-        encoder = range_coder.with_room(encoder, stop - start)
-        owed = _encode_span(coding, counts, queues, leaders, encoder, start, stop, owed)
-    del coding, counts, queues, leaders  # before the stream is copied
+    encoder = _encode_bases(codec, residues, tracks, progress)  # the tables go before the copying
     return join_choices(tracks.models, len(codec.orders), range_coder.finish(encoder))
+
+
+def _encode_bases(
+    codec: FcmParameters, residues: Bytes, tracks: Tracks, progress: Progress
+) -> Coder:
+    span, counts = span_length(codec, len(residues)), new_counts(codec)
+    encoder, owed = range_coder.new_encoder(), 0
+
+    def new_scratch() -> _Scratch:
+        costs, seen = np.zeros(span // codec.block, np.int64), zeroed_table(span + LANES, np.uint64)
+        coding = new_coding(codec, residues, tracks, span)
+        return _Scratch(coding, new_queues(span), _Leaders(costs, seen))
+
+    def begin(own: _Scratch, first: int, last: int) -> None:
+        _begin_span(own.coding, first, last)
+
+    def run_model(model: int, own: _Scratch, first: int, last: int) -> None:
+        _run_model(own.coding, counts, own.queues, own.leaders, model, first, last)
+
+    def code(own: _Scratch, first: int, last: int) -> None:
+        nonlocal encoder, owed
+        encoder = range_coder.with_room(encoder, last - first)
+        owed = _encode_span(own.coding, counts, own.leaders, encoder, first, last, owed)
+
+    large = [
+        partial(run_model, model) for model in reversed(range(counts.small, len(codec.orders)))
+    ]
+    edges = [*range(0, len(residues), span // codec.block * codec.block), len(residues)]
+    Relay([begin, *large, code], new_scratch, edges).run(progress, len(large) + 1)
+    return encoder
+
+
+@kernel
+def _begin_span(coding: Coding, first: int, last: int) -> None:
+    fill_histories(coding.histories, coding.residues, first, last)
 
 
 @inline
@@ -77,17 +112,18 @@ def _compete(
         held[j] = seen[j]
 
 
-@inline
+@kernel
 def _run_model(
     coding: Coding,
     counts: Counts,
     queues: Queues,
     leaders: _Leaders,
-    model: int,
+    number: int,
     first: int,
     last: int,
 ) -> None:
     """Take one model through the whole span, with the caches to itself."""
+    model = u64(number)
     histories, seen = coding.histories, coding.seen[model]
     if counts.is_large[model]:
         teach_by_region(queues, counts, model, histories, u64(LEAD), u64(last - first))
@@ -111,7 +147,6 @@ def _encode_listed(encoder: Coder, intervals: Array, j: int) -> None:
 def _encode_span(
     coding: Coding,
     counts: Counts,
-    queues: Queues,
     leaders: _Leaders,
     encoder: Coder,
     first: int,
@@ -120,9 +155,6 @@ def _encode_span(
 ) -> int:
     """The small tables learn a block while the one before is coded, which hides the divisions."""
     seen, intervals, small = coding.seen, coding.intervals, u64(counts.small)
-    fill_histories(coding.histories, coding.residues, first, last)
-    for model in range(len(seen) - 1, counts.small - 1, -1):
-        _run_model(coding, counts, queues, leaders, u64(model), first, last)
     listed = u64(0)
     for start in range(first, last, coding.block):
         block, done = start // coding.block, u64(start - first)
