@@ -21,6 +21,7 @@ from hpcfcm.jit.routines import inline_routine, routine
 BASE_WORTH = 2
 KNOWN_COST, MISMATCH_COST = 4, 6
 _GIVE_UP = 40  # how far a worth may fall below its best
+_DOUBT = 12  # and from how far below it reads no edges: where all are known, any copy would do
 _CONFIRMING = 6  # bases that must match after a known edge other than a substitution
 
 
@@ -75,19 +76,26 @@ def _remembered_fit(s: State, offset: int, position: int) -> int:
     return s.fits[slot + u64(1)]
 
 
-@routine
+@inline_routine
 def worth_ahead(s: State, offset: int, position: int, end: int) -> int:
     """The worth of the best copy from here that stops by offset `end`, using known edges."""
+    return worth_above(s, offset, position, end, 0)
+
+
+@routine
+def worth_above(s: State, offset: int, position: int, end: int, rival: int) -> int:
+    """The same, but it gives up, and may give less, once it cannot beat the worth `rival`."""
     end = min(end, s.window_size)
     worth = best = 0
     while offset < end and worth > best - _GIVE_UP:
         count = matching(s, offset, position, min(end - offset, s.pool_end - position))
         offset, position, worth = offset + count, position + count, worth + count * BASE_WORTH
         best = max(best, worth)
-        if offset == end:
+        if worth + (end - offset) * BASE_WORTH <= max(rival, best):
             break
         is_base = marks_word(s, offset) & 1
-        edge = _remembered_fit(s, offset, position) if is_base and heat(s)[position] else 0
+        may_fit = is_base and heat(s)[position] and worth > best - _DOUBT
+        edge = _remembered_fit(s, offset, position) if may_fit else 0
         if edge:
             size = link_of(s, edge).size
             offset, position = offset + size, target_of(s, edge)

@@ -17,6 +17,7 @@ from hpcfcm.codecs.dna.pan.matching import (
     MISMATCH_COST,
     matching,
     spells,
+    worth_above,
     worth_ahead,
 )
 from hpcfcm.codecs.dna.pan.proposals import propose, propose_bases, propose_known
@@ -50,13 +51,13 @@ _LOST = 6  # a move that is worth less ends the copy
 
 
 @routine
-def _edge_worth(s: State, edge: int, offset: int, position: int, mark: int) -> int:
+def _edge_worth(s: State, edge: int, offset: int, position: int, mark: int, rival: int) -> int:
     """The worth, from the mismatch on, of taking a known edge that leaves there or before."""
     back, size = position - sources(s)[edge], link_of(s, edge).size
     if offset - back + size > mark or not spells(s, edge, offset - back):
         return -NOWHERE
-    ahead = worth_ahead(s, offset - back + size, target_of(s, edge), offset + HORIZON)
-    return ahead + (size - back) * BASE_WORTH
+    own, resumed = (size - back) * BASE_WORTH, offset - back + size
+    return own + worth_above(s, resumed, target_of(s, edge), offset + HORIZON, rival - own)
 
 
 @routine
@@ -65,7 +66,7 @@ def _best_known(s: State, offset: int, position: int, earliest: int, mark: int) 
     for k in range(s.experts):
         edge = i64(s.want[k])
         if s.say[k] and earliest <= s.source[k] <= position and edge != choice:
-            worth = _edge_worth(s, edge, offset, position, mark) - (edge != s.favourite)
+            worth = _edge_worth(s, edge, offset, position, mark, best) - (edge != s.favourite)
             if worth > best:
                 best, choice = worth, edge
     if best >= HORIZON * BASE_WORTH - _GOOD_ENOUGH:
@@ -78,7 +79,7 @@ def _best_known(s: State, offset: int, position: int, earliest: int, mark: int) 
                 break
             source = sources(s)[edge]
             if earliest <= source <= position and edge != choice:
-                worth = _edge_worth(s, edge, offset, position, mark) - KNOWN_COST
+                worth = _edge_worth(s, edge, offset, position, mark, best + KNOWN_COST) - KNOWN_COST
                 if worth > best:
                     best, choice = worth, edge
             edge = next_in_chain(s, edge)
@@ -92,7 +93,7 @@ def _best_new(s: State, offset: int, position: int, mark: int, best: int) -> tup
     """The worth, size and target of a substitution or a short indel, if any beats `best`."""
     end, size, target = offset + HORIZON, 0, 0
     if position < s.pool_end:
-        worth = worth_ahead(s, offset + 1, position + 1, end) - MISMATCH_COST
+        worth = worth_above(s, offset + 1, position + 1, end, best) - MISMATCH_COST
         if worth > best:
             best, size, target = worth, 1, position + 1
     for shift in range(1, _MAX_SHIFT + 1):
@@ -101,14 +102,16 @@ def _best_new(s: State, offset: int, position: int, mark: int, best: int) -> tup
             break
         alike = (window_word(s, offset) ^ pool_word(s, position + shift)) & _SHIFT_MASK == 0
         if alike and position + shift < s.pool_end:
-            worth = worth_ahead(s, offset, position + shift, end) - cost
+            worth = worth_above(s, offset, position + shift, end, best + cost) - cost
             if worth > best:
                 best, size, target = worth, 0, position + shift
         if shift <= min(MAX_EDGE_BASES, mark - offset):
             alike = (window_word(s, offset + shift) ^ pool_word(s, position)) & _SHIFT_MASK == 0
-            worth = worth_ahead(s, offset + shift, position, end) - cost + shift if alike else best
-            if worth > best:
-                best, size, target = worth, shift, position
+            if alike:
+                own = shift - cost
+                worth = own + worth_above(s, offset + shift, position, end, best - own)
+                if worth > best:
+                    best, size, target = worth, shift, position
     return best, size, target
 
 
