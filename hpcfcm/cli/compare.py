@@ -35,7 +35,7 @@ def command(
 
     Each value is the normalised relative compression of the column's sample given the row's: near
     0 for a copy, and near 1 for a stranger. Without -o it goes to standard output as TSV. Time
-    grows with the square of the number of samples: 20 bacteria take a core about half a minute.
+    grows with the square of the number of samples: 20 bacteria take a core about a minute.
     """
     from hpcfcm.analysis.matrix_files import check_matrix_path, write_matrix
     from hpcfcm.analysis.samples import choose_samples
