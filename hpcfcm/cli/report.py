@@ -39,8 +39,8 @@ def summary_lines(archive: Path, reader: "Reader") -> Iterator[str]:
         ("streams", summary["stream_bytes"], rate),
         ("layout", summary["layout_bytes"], kept_apart),
     ]
-    if summary["companion_count"]:
-        note = f"{counted(summary['companion_count'], 'file')} other than sequence"
+    if (count := summary["companion_count"]) or summary["companion_bytes"]:
+        note = f"{counted(count, 'file')} other than sequence" if count else "annotation"
         parts.append(("companions", summary["companion_bytes"], note))
     if summary["profile"] != "none":
         note = f"per {noun}; --profile 1000 or --profile none makes the archive smaller"

@@ -82,7 +82,7 @@ class Contents:
         if self.reader.profile_bin == 1:
             return self._stored(schema.PROFILE_STEPS, region.record, region.start, region.stop)
         parts = (values.copy() for _, values in self._decoded("steps", region))
-        return np.concatenate([np.zeros(0, np.uint8), *parts])
+        return np.concatenate([self._uncoded(region, NO_VALUE, np.uint8), *parts])
 
     def bins(self, region: Region, size: int) -> Bins:
         edges, stored = bin_edges(region, size), self.reader.profile_bin
@@ -101,7 +101,7 @@ class Contents:
     def runs(self, region: Region) -> Runs:
         if self.reader.profile_bin:
             return self._stored_runs(region)
-        parts = []
+        parts = [self._uncoded(region, NO_VALUE, np.uint8)]
         for decoder, models in self._decoded("models", region):
             names = decoder.codec.model_names if decoder.codec else ()
             legend = np.full(NO_VALUE + 1, NO_VALUE, np.uint8)
@@ -121,19 +121,19 @@ class Contents:
     def donors(self, region: Region) -> Runs:
         """Never stored, so always decoded."""
         self.require_donors(region)
-        parts = []
+        parts = [self._uncoded(region, NO_DONOR, np.int64)]
         for decoder, pieces in self._decoded("donors", region):
             if self._samples[0] != (unit := decoder.unit.index):
                 self._samples = unit, np.append(donor_samples(self.reader, decoder.unit), NO_DONOR)
             parts.append(self._samples[1].take(pieces, mode="wrap"))
         return _as_runs(region, parts)
 
+    def _uncoded(self, region: Region, value: int, dtype: type) -> Array:
+        """All the values of a predicted record, which no codec saw; of any other, none."""
+        is_predicted = self.reader.is_predicted[self.reader.placement.file_of(region.record)]
+        return np.full(region.stop - region.start if is_predicted else 0, value, dtype)
+
     def _decoded(self, name: TrackName, region: Region) -> Iterator[tuple["UnitDecoder", Array]]:
-        if self.reader.is_predicted[file := self.reader.placement.file_of(region.record)]:
-            raise UsageError(
-                f"{self.reader.path}: {self.reader.names[file]} is predicted from its genome, "
-                "and so has no tracks; archive it with --profile base"
-            )
         for unit, start, stop in self.records.stretches(region):
             decoder = self.decoder(unit, stop, profile=name != "models")
             yield from ((decoder, values) for values in decoder.track(name, start, stop))

@@ -5,6 +5,7 @@ import hashlib
 import json
 import random
 
+import numpy as np
 import pytest
 
 import hpcfcm
@@ -97,8 +98,9 @@ def test_a_genome_in_many_spellings_is_one_sample_and_its_genes_keep_their_recor
         assert len(opened) == len(opened.keys()) == 154
         assert str(opened[GENE.accession][1:]) == GENE.protein[1:]
         assert len(opened[LONE].profile()) == len(OTHER.contigs[LONE])
-        with pytest.raises(hpcfcm.UsageError, match="--profile base"):
-            opened[GENE.tag].profile()
+        gene = opened[GENE.tag]
+        assert np.isnan(gene.profile()).sum() == len(gene) == (gene.models() == 255).sum()
+        assert gene.donors() == []
 
 
 def test_a_fasta_file_answers_before_a_graph_with_the_same_names(cli, tmp_path):

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import hpcfcm
+from support import annotated
 from support.collections import draft, strains
 from support.genomes import AMINO_ACIDS, EXAMPLE, fasta, letters, reverse_complement, write
 from support.golden import EXPECTED, FOLDER, fingerprint
@@ -34,6 +35,7 @@ RECIPES = {
         for n in (1, 2)
     },
     "pan-2-rows": ("alignment", {"codec": "pan"}),
+    "scripts-1": ("annotated", {"codec": "pan", "level": 1}),
     "seed-1": ("dna", {"codec": "seed", "profile": 100}),
     "protein-fcm-1": ("protein", {"profile": 100}),
     "protein-cp-1": ("protein", {"codec": "cp", "orders": 3, "profile": 100}),
@@ -74,6 +76,17 @@ def family(genes):
     return {"family": first, "family, later": later}
 
 
+def annotated_files():
+    """One genome in every spelling, and two in GenBank's dialects, one with another code."""
+    code = annotated.CODE | {b"TGA": "W"}
+    first, second = annotated.annotated(genes=8), annotated.annotated(1, genes=8, code=code)
+    return annotated.all_spellings(first) | {
+        "crlf.gbk": annotated.genbank(second, number="{:8}  ").replace(b"\n", b"\r\n"),
+        "crlf.ffn": annotated.coding(second).lower(),
+        "edited.gbk": mutated(annotated.genbank(annotated.annotated(2, genes=8)), b"aU 9\n", 900),
+    }
+
+
 def inputs():
     genes = b"".join(gzip.decompress(EXAMPLE.read_bytes()).splitlines()[1:])[:60_000]
     copies = [mutated(genes[n * 5000 :][:6000], b"ACGT", 5 + 9 * n) for n in range(5)]
@@ -95,6 +108,7 @@ def inputs():
         "alignment, later": {
             "more.fa": fasta({f"more{n}": row for n, row in enumerate(rows[24:])})
         },
+        "annotated": annotated_files(),
         "collection": {
             **{f"draft{n}.fa": fasta(draft(genome, n, 6)) for n, genome in enumerate(genomes)},
             "viruses.fa": fasta(viruses, 70),
@@ -126,7 +140,7 @@ def main():
         if f"{name}.h5" not in expected:
             with tempfile.TemporaryDirectory() as folder:
                 paths = [write(Path(folder, file), data) for file, data in files[kind].items()]
-                paths = [folder] if kind == "folder" else paths
+                paths = [folder] if kind in ("folder", "annotated") else paths
                 archive = hpcfcm.create(paths, FOLDER / f"{name}.h5", verify=True, **options)
                 later = files.get(f"{kind}, later", {}).items()
                 if added := [write(Path(folder, file), data) for file, data in later]:
