@@ -54,6 +54,18 @@ def collection_samples(reader: Reader) -> Array:
     return np.unique(whole_samples(reader)[reader.is_pan.repeat(np.diff(reader.account_edges))])
 
 
+def in_coding_order(reader: Reader, samples: Array) -> Array:
+    """A sample counts where it begins. Parents come before their children."""
+    files, headers = reader.segments["file"], reader.segments["headers"]
+    is_whole = reader.files["accounting"][files] == schema.AS_WHOLE
+    first, edges = reader.account_edges[files], reader.placement.record_edges
+    within = np.where(is_whole, 0, reader.placement.first_headers - edges[files])
+    begun = ranges(first + within, np.where(is_whole, 1, headers))
+    turns = np.full(reader.account_edges[-1], len(begun))
+    np.minimum.at(turns, begun, np.arange(len(begun)))
+    return samples[turns[samples].argsort(kind="stable")]
+
+
 def names_of(records: Records, samples: Sequence[int] | Array) -> list[str]:
     reader, samples = records.reader, np.asarray(samples, np.int64)
     files = reader.account_edges.searchsorted(samples, "right") - 1

@@ -6,7 +6,7 @@ from benchmarks.tools import seconds
 
 SETS = (
     *("ngono200", "ngono1102", "salmonella10", "hpylori5", "mixed20"),
-    *("yeast7", "mhc8", "lpa", "ebola", "sc2_10000"),
+    *("yeast7", "mhc8", "lpa", "ebola", "sc2_10000", "ecoli50", "encode_vertebrates"),
 )
 TIMED = "ngono1102"
 

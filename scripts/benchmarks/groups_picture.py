@@ -32,7 +32,7 @@ def draw(bench: Bench) -> None:
         figure.colorbar(image, label="keys that two samples do not share", shrink=0.6, extend="max")
         matrix.set_xlabel(f"{len(prints):,} gonococci, in the order in which they are coded")
         matrix.tick_params(left=False)
-        tree.set(xlim=(0, 1), title="Each unit starts from its parent")
+        tree.set(xlim=(0, 1), title="Units and their parent")
         matrix.set_title("The base is a miniature of the whole; a group holds close relatives")
         for axes in (tree, matrix):
             axes.title.set_size(9)

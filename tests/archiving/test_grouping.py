@@ -184,6 +184,14 @@ def test_the_marks_of_a_species_are_bounded_however_large_it_is(monkeypatch):
     assert 1000 < len(catalogs[0].keys) < 2200 and len(catalogs[0].files) < 600
 
 
+def test_reads_are_cut_in_their_order_and_not_one_by_one():
+    genome, chance = letters(400_000), random.Random(0)
+    starts = (chance.randrange(len(genome)) for _ in range(20_000))
+    plan = planned([fasta([("r", genome[at : at + 100]) for at in starts], 100)], memory="2M")
+    assert len(plan.segments) == len(members(plan)) > 10
+    assert max(positions(plan)) < 140_000 and not plan.parents
+
+
 @pytest.mark.parametrize("length", [1500, 19_000])
 def test_a_file_of_viruses_is_one_unit_of_samples(length):
     plan = planned([fasta([("v", strain(0, seed, length=length)) for seed in range(100)])])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +11,8 @@ import hpcfcm
 from hpcfcm.archive.reader import Reader
 from hpcfcm.archiving.plan.grouping.signatures import read_signature
 from hpcfcm.archiving.plan.grouping.units import MAX_DEPTH
-from support.collections import drafts, read_folder, write_folder
+from hpcfcm.restoring.samples import in_coding_order
+from support.collections import drafts, read_folder, strains, write_folder
 from support.genomes import fasta, letters
 from support.grouping import (
     contents,
@@ -159,3 +161,15 @@ def test_a_damaged_signature_is_harmless(start, kept, role):
     for damaged in (start, role + start + own[kept:], role + b"\xff" * 9 + b"\1" + own[4:]):
         plan = planned([VIRUS], replace(earlier, signatures={0: damaged}), unit_size="50k")
         assert plan.parents in ({}, {1: 0})
+
+
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_the_sample_that_is_drawn_first_is_the_one_that_paid_for_the_pool(tmp_path, in_one_file):
+    files = drafts(30, 10_000)
+    if in_one_file:
+        files = {"all.fa": fasta([("v", genome) for genome in strains(30, 10_000)])}
+    folder = write_folder(tmp_path / "in", files)
+    archive = hpcfcm.create(folder, tmp_path / "a.h5", codec="pan", unit_size="100k", jobs=1)
+    with Reader(archive) as reader:
+        order = in_coding_order(reader, np.arange(30)).tolist()
+        assert sorted(order) == list(range(30)) and order[0] == reader.accounts.new.argmax() > 0

@@ -10,7 +10,7 @@ from hpcfcm.analysis.figures import caption, label_logarithms, new_figure
 from hpcfcm.analysis.plot.curves import COLOURS
 from hpcfcm.arrays import Array
 from hpcfcm.restoring.contents import Contents
-from hpcfcm.restoring.samples import names_of, whole_samples
+from hpcfcm.restoring.samples import in_coding_order, names_of, whole_samples
 from hpcfcm.text import counted
 
 _INCHES = (10, 5.6)
@@ -23,7 +23,7 @@ _MOST_AS_VECTORS = 5000
 
 def draw_collection(contents: Contents, samples: Array, path: Path, *, force: bool) -> None:
     accounts, places = contents.reader.accounts, np.arange(1, len(samples) + 1)
-    owners = whole_samples(contents.reader)
+    owners, samples = whole_samples(contents.reader), in_coding_order(contents.reader, samples)
     bits, new = (np.bincount(owners, column)[samples] for column in (accounts.bits, accounts.new))
     costs, pool = np.maximum(bits / 8, 1), new.cumsum()
     with new_figure(path, _INCHES, force=force) as figure:
@@ -41,7 +41,7 @@ def draw_collection(contents: Contents, samples: Array, path: Path, *, force: bo
         bottom.set_ylim(0, max(pool[-1], 1) * 1.08)
         bottom.yaxis.set_major_formatter(EngFormatter("b"))
         bottom.set_ylabel("pool: new bases so far")
-        bottom.set_xlabel("sample, in the archive's order")
+        bottom.set_xlabel("sample, in the order in which they were coded")
         if len(samples) <= _MOST_NAMED:
             names = [caption(name, 28) for name in names_of(contents.records, samples)]
             bottom.set_xticks(places, names, rotation=40, ha="right", fontsize=7)

@@ -40,6 +40,7 @@ _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93)
 _SPACE, _DELETE = 32, 127  # the bytes between them are positions
 
 _FILE_MARKS, _RECORD_MARKS = 20, 8  # a short file or record is marked densely enough for so many
+_DENSELY_MARKED_BYTES = 1 << 24  # a larger file of reads would be slow to scan at depth 0
 # Tandem repeats of a motif are cut off at this many marks, plus so many times the expected number.
 _SPARE_MARKS, _CROWDING = 16, 4
 
@@ -67,7 +68,7 @@ def find_marks(block: Bytes, texts: Array, densest: int, usual: int) -> Marks:
 def depths_for(file_size: int, alphabet: Alphabet) -> tuple[int, int]:
     """The densest and the usual one, for the scan."""
     usual = depth_of(min(file_size // _FILE_MARKS, USUAL_SPACING))
-    return 0 if alphabet == DNA else usual, usual
+    return int(file_size > _DENSELY_MARKED_BYTES) if alphabet == DNA else usual, usual
 
 
 def spacing(depth: int) -> int:

@@ -105,7 +105,7 @@ def within_limits(samples: Sequence[Sample], positions: int, records: int) -> li
         if sample.positions <= positions and sample.records <= records:
             fitting.append(sample)
             continue
-        spans = [share for span in sample.spans for share in _shares(span, positions)]
+        spans = [share for span in sample.spans for share in _shares(span, positions, records)]
         sizes = [span.positions for span in spans], [span.headers for span in spans]
         for run in pack(sizes, (positions, records)):
             fitting.append(part := Sample.of(spans[run]))
@@ -113,8 +113,8 @@ def within_limits(samples: Sequence[Sample], positions: int, records: int) -> li
     return fitting
 
 
-def _shares(span: Span, positions: int) -> Iterator[Span]:
-    count = max(-(-span.positions // positions), 1)
+def _shares(span: Span, positions: int, records: int) -> Iterator[Span]:
+    count = max(-(-span.positions // positions), -(-span.headers // records), 1)
     for share in range(count):
         start, stop = (span.size * edge // count for edge in (share, share + 1))
         own = -(-span.positions // count)

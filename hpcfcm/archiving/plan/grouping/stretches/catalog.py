@@ -22,7 +22,7 @@ from hpcfcm.fasta.scan import LINE_START, POSITIONS, START, STOP
 from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Runner
 
-_MOST_MARKS, _MOST_RECORDS = 1 << 24, 1 << 21  # together about a gigabyte
+_MOST_MARKS, _MOST_RECORDS = 1 << 23, 1 << 20  # together about a gigabyte
 _STRETCH_MARKS = 2048  # with fewer, yeast's repeats go unseen and it loses over 5%
 
 
@@ -75,13 +75,18 @@ class _Range(NamedTuple):
     follows_on: bool  # from the range before it
 
 
-def read_catalog(spans: Sequence[Span], source: Source, stretch: int) -> Catalog:
-    """`stretch` is about how long the stretches will be."""
-    total = sum(span.size for span in spans)
-    floor = marks.floor_of(total // _MOST_MARKS)
-    depth = max(marks.depth_of(stretch // _STRETCH_MARKS), floor >> marks.HASH_BITS)
+def read_catalog(spans: Sequence[Span], source: Source, stretch: int, *, is_lone: bool) -> Catalog:
+    """`stretch` is about how long the stretches will be.
+
+    A lone genome's short records have no copies to find, so they get no marks of their own.
+    """
+    total, usual = sum(span.size for span in spans), stretch // _STRETCH_MARKS
+    floor, shortest = marks.floor_of(total // _MOST_MARKS), max(total // _MOST_RECORDS, 1)
+    depth = max(marks.depth_of(usual), floor >> marks.HASH_BITS)
+    if is_lone:
+        floor, shortest = max(floor, depth << marks.HASH_BITS), max(shortest, usual // 4)
     tasks = list(_ranges(spans, source))
-    read = partial(_read_range, floor, depth, max(total // _MOST_RECORDS, 1))
+    read = partial(_read_range, floor, depth, shortest)
     records, counts, keys, places = zip(*for_each_block(read, tasks, source.runner), strict=True)
     before = np.vstack((np.zeros(4, np.int64), np.cumsum(counts, axis=0)))
     owners = np.repeat(np.arange(len(tasks)), list(map(len, records)))

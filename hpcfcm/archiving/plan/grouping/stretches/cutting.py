@@ -22,6 +22,7 @@ from hpcfcm.arrays import Array, edges_of
 
 _MARGIN = 0.95  # records do not follow their homes exactly, so aim below the bound
 _LEAST_KEYS, _BASES_A_KEY = 8, 1 << 15  # in a signature: about 0.05% of what those bases cost
+_READ_LENGTH = 300  # sorting shorter records into stretches would cost more than it saves
 _REACH = 6  # a host's key speaks for the sequence up to this many times their spacing from it
 
 
@@ -58,8 +59,10 @@ def cut_into_stretches(
     depth = max(species.positions / max(species.pool, 1), 1)  # how many samples have each base
     load = max(int(bounds.positions * max(depth / GROUP_SAMPLES, 1) * _MARGIN), 1)
     spans = [span for sample in species.samples for span in sample.spans]
-    catalog = read_catalog(spans, source, int(min(bounds.pool, load / depth)))
-    copies = trace_copies(catalog, is_lone=len(species.samples) == 1)
+    are_reads = species.positions < _READ_LENGTH * sum(own.records for own in species.samples)
+    is_lone = len(species.samples) == 1 or are_reads
+    catalog = read_catalog(spans, source, int(min(bounds.pool, load / depth)), is_lone=is_lone)
+    copies = trace_copies(catalog, is_lone=is_lone)
     axis = np.flatnonzero(copies.loads)
     if not len(axis):
         yield Stretch(species.samples, None, species.pool, catalog.keys, catalog.keys)
@@ -81,14 +84,17 @@ def cut_into_stretches(
 
 
 def _span_rows(catalog: Catalog, pieces: Pieces) -> dict[int, Array]:
-    """For each stretch, its pieces as the first columns of a Span."""
-    records, lengths = pieces.records, pieces.stops - pieces.starts
+    """For each stretch, its pieces as the first columns of a Span. Neighbours are joined."""
+    records, files = pieces.records, catalog.files[pieces.records]
     offsets = catalog.offsets_of(records, pieces.starts)
     ends = np.roll(offsets, -1)
     ends[run_edges(records)[1:] - 1] = catalog.offsets + catalog.sizes
+    sizes, lengths = ends - offsets, pieces.stops - pieces.starts
     headers = catalog.headers[records] * (pieces.starts == catalog.starts[records])
-    columns = catalog.files[records], offsets, ends - offsets, lengths, lengths, headers
-    return _by_label(np.column_stack(columns)[ends > offsets], pieces.stretches[ends > offsets])
+    firsts = run_edges(files, pieces.stretches, offsets - edges_of(sizes)[:-1])[:-1]
+    sums = [np.add.reduceat(column, firsts) for column in (sizes, lengths, lengths, headers)]
+    rows, has_bytes = np.column_stack((files[firsts], offsets[firsts], *sums)), sums[0] > 0
+    return _by_label(rows[has_bytes], pieces.stretches[firsts][has_bytes])
 
 
 def _by_label(things: Array, labels: Array) -> dict[int, Array]:
