@@ -187,7 +187,9 @@ def test_the_marks_of_a_species_are_bounded_however_large_it_is(monkeypatch):
 def test_reads_are_cut_in_their_order_and_not_one_by_one():
     genome, chance = letters(400_000), random.Random(0)
     starts = (chance.randrange(len(genome)) for _ in range(20_000))
-    plan = planned([fasta([("r", genome[at : at + 100]) for at in starts], 100)], memory="2M")
+    plan = planned(
+        [fasta([("r", genome[at : at + 90 + at % 21]) for at in starts], 200)], memory="2M"
+    )
     assert len(plan.segments) == len(members(plan)) > 10
     assert max(positions(plan)) < 140_000 and not plan.parents
 
@@ -274,3 +276,12 @@ def test_the_scan_tells_little_of_a_bacterium_however_many_records_it_has(tmp_pa
     given, options = [str(write(tmp_path / "a.fa", data))], Options.parse(codec=codec)
     scan = scan_inputs(given, workspace, options, LocalRunner(1), Reporter())
     assert len(pickle.dumps(scan.blocks)) < 9000
+
+
+def test_close_relatives_make_larger_groups_than_distant_ones(monkeypatch):
+    monkeypatch.setattr("hpcfcm.archiving.options._USUAL_GROUP_SIZES", {2: 2_600_000})
+    monkeypatch.setattr(units, "GROUP_SAMPLES", 1)
+    rates = [0.0001] * 30 + [0.01] * 30
+    plan = planned([fasta({"a": strain(0, n, r, 260_000)}, 10**6) for n, r in enumerate(rates)])
+    _, close, *_, distant = members(plan)
+    assert max(close) < 30 <= min(distant) and len(close) > 1.5 * len(distant)

@@ -26,7 +26,7 @@ class Span(NamedTuple):
     headers: int
     kind: int = 0
     residues_before: int = 0  # in its file
-    sketches: Sequence[Sketch] = ()  # of its parts, under `pan`
+    sketches: Sequence[Sketch] = ()  # of its sections, under `pan`
 
 
 def spans_of(blocks: Blocks) -> list[Span]:
@@ -37,11 +37,11 @@ def spans_of(blocks: Blocks) -> list[Span]:
     # A span starts with a file, with a change of kind, or at a header that an outline lists.
     is_first = (np.diff(rows["file"], prepend=-1) != 0) | (np.diff(rows["kind"], prepend=-1) != 0)
     listed = np.array([len(outline.starts) for outline in blocks.outlines])
-    part_edges, owners = edges_of(listed + 1), np.repeat(np.arange(len(rows)), listed + 1)
-    at_headers = ranges(part_edges[:-1] + 1, listed)
+    section_edges, owners = edges_of(listed + 1), np.repeat(np.arange(len(rows)), listed + 1)
+    at_headers = ranges(section_edges[:-1] + 1, listed)
     within = np.zeros((len(owners), len(_COUNTS)), np.int64)
     within[at_headers] = np.concatenate([outline.starts for outline in blocks.outlines])
-    firsts = distinct(np.concatenate((part_edges[:-1][is_first], at_headers)))
+    firsts = distinct(np.concatenate((section_edges[:-1][is_first], at_headers)))
     owners, within = owners[firsts], within[firsts]
     block_edges = np.column_stack([edges_of(rows[name]) for name in _COUNTS])
     starts, files = block_edges[owners] + within, rows["file"][owners]

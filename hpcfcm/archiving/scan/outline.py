@@ -1,6 +1,6 @@
 """What the planner is told of a block: a few of its headers, and under `pan` a few of its keys.
 
-Both are bounded by the block's size, however many records it has. The headers cut it into *parts*.
+Both are bounded by its size, however many records it has. The headers cut it into *sections*.
 """
 
 from typing import NamedTuple
@@ -14,9 +14,9 @@ from hpcfcm.arrays import Array, Bytes
 
 FINGERPRINT_BITS = 1 << 13  # enough to count the 5,000 keys by which two E. coli may differ
 _NO_STARTS = np.zeros((0, 4), np.int64)
-_PARTS_A_UNIT = 64  # so a unit ends within this part of its bound
-_PART_RECORDS = 1 << 14
-_FILE_KEYS, _PART_KEYS, _SPARSEST = 1024, 32, 16_384
+_SECTIONS_A_UNIT = 64  # so a unit ends within this share of its bound
+_SECTION_RECORDS = 1 << 14
+_FILE_KEYS, _SECTION_KEYS, _SPARSEST = 1024, 32, 16_384
 # A virus has too few keys to tell its lineage by, and a large genome too many for the bits.
 _FINGERPRINTED_BYTES = range(250_000, 64 << 20)
 _LOW_HALF = (1 << 32) - 1
@@ -26,13 +26,13 @@ class Sketch(NamedTuple):
     keys: Array = np.zeros(0, np.int32)
     floor: int = 0  # it holds all its sequence's keys from this one up
     copied: int = 0  # bytes in records that are mostly copies of earlier ones of the block
-    fingerprint: int = 0  # each key of the block flips one bit; the first part has it
+    fingerprint: int = 0  # each key of the block flips one bit; the first section has it
 
 
 class Outline(NamedTuple):
     # For each header listed: the block's bytes, positions, residues and headers before it.
     starts: Array = _NO_STARTS
-    sketches: tuple[Sketch, ...] = ()  # of the part before the first of them, and after each
+    sketches: tuple[Sketch, ...] = ()  # of the section before the first of them, and after each
 
 
 class Block(NamedTuple):
@@ -47,13 +47,13 @@ class Block(NamedTuple):
 
 
 def outline_block(block: Block, options: Options) -> Outline:
-    step = max(options.pool_size // _PARTS_A_UNIT, 1)
+    step = max(options.pool_size // _SECTIONS_A_UNIT, 1)
     if not options.group_size:
         return Outline(listed_headers(block, step, min(step, options.pack_below)))
     if block.file_size <= options.whole_size:
         step = block.file_size
     starts = listed_headers(block, step, step, with_ends=step < block.file_size)
-    return Outline(starts, _sketch_parts(block, starts[:, 0]))
+    return Outline(starts, _sketch_sections(block, starts[:, 0]))
 
 
 def listed_headers(block: Block, step: int, long: int, *, with_ends: bool = True) -> Array:
@@ -72,12 +72,12 @@ def listed_headers(block: Block, step: int, long: int, *, with_ends: bool = True
         is_long[0] |= block.offset > 0
         is_long[-1] |= block.offset + len(block.data) < block.file_size
     is_listed = is_long[:-1] | is_long[1:]
-    is_listed[1:] |= (np.diff(offsets // step) > 0) | (numbers[1:] % _PART_RECORDS == 0)
+    is_listed[1:] |= (np.diff(offsets // step) > 0) | (numbers[1:] % _SECTION_RECORDS == 0)
     is_listed[0] &= not skips_first
     return np.column_stack((block.headers, numbers))[is_listed] if is_listed.any() else _NO_STARTS
 
 
-def _sketch_parts(block: Block, starts: Array) -> tuple[Sketch, ...]:
+def _sketch_sections(block: Block, starts: Array) -> tuple[Sketch, ...]:
     found = marks.find_marks(
         block.data, block.texts, *marks.depths_for(block.file_size, block.alphabet)
     )
@@ -91,17 +91,19 @@ def _sketch_parts(block: Block, starts: Array) -> tuple[Sketch, ...]:
     record_edges = np.concatenate(([0], block.headers[:, 0], [len(block.data)]))
     copied = np.diff(record_edges) * _are_copies(found.keys, found.offsets, record_edges)
     copied_before = np.append(0, copied.cumsum())
-    part_edges = np.concatenate(([0], starts, [len(block.data)]))
-    copied_by_part = np.diff(copied_before[record_edges.searchsorted(part_edges)]).tolist()
+    section_edges = np.concatenate(([0], starts, [len(block.data)]))
+    copied_by_section = np.diff(copied_before[record_edges.searchsorted(section_edges)]).tolist()
     least = marks.floor_of(marks.spacing(found.depth))
     usual = marks.floor_of(min(block.file_size // _FILE_KEYS, _SPARSEST))
     sketches = []
     for keys, own in zip(
-        np.split(found.keys, found.offsets.searchsorted(starts)), copied_by_part, strict=True
+        np.split(found.keys, found.offsets.searchsorted(starts)), copied_by_section, strict=True
     ):
         keys = distinct(keys)
-        # A part that is short or full of copies has few keys, and so keeps commoner ones too.
-        floor = max(least, min(usual, int(keys[-_PART_KEYS]) if len(keys) >= _PART_KEYS else 0))
+        # A section that is short or full of copies has few keys, and so keeps commoner ones too.
+        floor = max(
+            least, min(usual, int(keys[-_SECTION_KEYS]) if len(keys) >= _SECTION_KEYS else 0)
+        )
         sketches.append(Sketch(keys[keys.searchsorted(floor) :].copy(), floor, own, fingerprint))
         fingerprint = 0
     return tuple(sketches)

@@ -20,7 +20,7 @@ _ROUNDS = 5  # samples that so many rounds of pivots fail to part are as good as
 
 
 def in_lineage_order(samples: Sequence[Sample]) -> list[Sample]:
-    """Those without a fingerprint come last, as they were given."""
+    """Those without a fingerprint come last, as they were given. The others get a distance."""
     rows = bytearray()
     known: list[Sample] = []
     unknown: list[Sample] = []
@@ -30,7 +30,11 @@ def in_lineage_order(samples: Sequence[Sample]) -> list[Sample]:
         (known if fingerprint else unknown).append(sample)
     prints = np.frombuffer(rows, np.uint64).reshape(len(known), FINGERPRINT_BITS // 64)
     order = _ordered(prints, np.arange(len(known)), _ROUNDS)
-    return [known[index] for index in order.tolist()] + unknown
+    known, distances = [known[index] for index in order.tolist()], np.zeros(len(known), np.int64)
+    _steps(prints, order, distances)
+    for sample, distance in zip(known, distances.tolist(), strict=True):
+        sample.distance = distance
+    return known + unknown
 
 
 def _ordered(prints: Array, members: Array, rounds: int) -> Array:
@@ -54,6 +58,12 @@ def _distance(prints: Array, first: int, second: int) -> int:
     for word in range(FINGERPRINT_BITS // 64):
         bits += popcount(prints[u64(first), word] ^ prints[u64(second), word])
     return i64(bits)
+
+
+@kernel
+def _steps(prints: Array, order: Array, distances: Array) -> None:
+    for at in range(1, len(order)):
+        distances[at] = _distance(prints, order[at - 1], order[at])
 
 
 @kernel

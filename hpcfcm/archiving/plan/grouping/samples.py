@@ -30,6 +30,7 @@ class Sample:
     sketches: Sequence[Sketch] = ()
     uncopied: int = 0  # its positions, less those that the scan saw repeat others of its block
     new: int = 0  # an estimate of the bases that it brings to its species
+    distance: int = 0  # in keys, from the sample before it in the order of their lineage
 
     @staticmethod
     def of(spans: Sequence[Span]) -> "Sample":

@@ -29,6 +29,8 @@ ONE_UNIT = 1.5  # a species of up to so many groups is not worth parting
 # A larger base saves space, and costs every worker and reader time. A worker replays the species'
 # base once, but may need another lineage's for every other group.
 _BASE_OF_GROUP, _LINEAGE_BASE_OF_GROUP, _BASE_OF_SPECIES = 0.7, 0.25, 0.25
+# So much of a species' decoding time goes on its variants. A group with few may be so much larger.
+_VARIANTS_SHARE, _CLONAL_GROUP = 0.45, 1.5
 _FINGERPRINTS = 3  # in a signature
 
 
@@ -85,6 +87,14 @@ def positions_of(samples: Sequence[Sample]) -> int:
     return sum(sample.positions for sample in samples)
 
 
+def _efforts(samples: Sequence[Sample]) -> list[int]:
+    """Their positions, shared out anew: more to those that are far from their neighbours."""
+    distances = sum(sample.distance for sample in samples)
+    share = _VARIANTS_SHARE if distances else 0
+    each = positions_of(samples) * share / max(distances, 1)
+    return [int(sample.positions * (1 - share) + sample.distance * each) for sample in samples]
+
+
 class Forest:
     def __init__(self, bounds: Bounds, earlier: Sequence[Earlier]) -> None:
         self.bounds = bounds
@@ -112,8 +122,11 @@ class Forest:
         return min(max(self.bounds.usual, GROUP_SAMPLES * middling), self.bounds.positions)
 
     def groups(self, samples: Sequence[Sample], size: int) -> list[Sequence[Sample]]:
-        """Even runs of them."""
-        return [samples[run] for run in pack_evenly(*self._sizes(samples, size))]
+        """Runs that take about equally long to decode, and hold `size` positions on average."""
+        columns, limits = self._sizes(samples, int(size * _CLONAL_GROUP))
+        if limits[0] > size:
+            columns, limits = [*columns, _efforts(samples)], [*limits, size]
+        return [samples[run] for run in pack_evenly(columns, limits)]
 
     def fits_one_unit(self, samples: Sequence[Sample]) -> bool:
         return len(pack(*self._sizes(samples, int(self.group_size(samples) * ONE_UNIT)))) == 1
@@ -141,7 +154,8 @@ class Forest:
             return self.add(samples, parent, Role.BASE), []
         size = self.group_size(samples)
         share = min(size * of_group / max(positions_of(samples), 1), _BASE_OF_SPECIES)
-        chosen = self.groups(spread(samples, max(round(len(samples) * share), 1)), size)[0]
+        chosen = spread(samples, max(round(len(samples) * share), 1))
+        chosen = chosen[pack(*self._sizes(chosen, size))[0]]
         taken = set(map(id, chosen))
         others = [sample for sample in samples if id(sample) not in taken]
         return self.add(chosen, parent, Role.BASE), self.groups(others, size)

@@ -23,6 +23,7 @@ from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Runner
 
 _MOST_MARKS, _MOST_RECORDS = 1 << 23, 1 << 20  # together about a gigabyte
+_JOINED_MARKS = 8
 _STRETCH_MARKS = 2048  # with fewer, yeast's repeats go unseen and it loses over 5%
 
 
@@ -75,16 +76,16 @@ class _Range(NamedTuple):
     follows_on: bool  # from the range before it
 
 
-def read_catalog(spans: Sequence[Span], source: Source, stretch: int, *, is_lone: bool) -> Catalog:
+def read_catalog(spans: Sequence[Span], source: Source, stretch: int, *, in_order: bool) -> Catalog:
     """`stretch` is about how long the stretches will be.
 
-    A lone genome's short records have no copies to find, so they get no marks of their own.
+    Records that will stay `in_order` need not be placed one by one, so the short ones are joined.
     """
     total, usual = sum(span.size for span in spans), stretch // _STRETCH_MARKS
     floor, shortest = marks.floor_of(total // _MOST_MARKS), max(total // _MOST_RECORDS, 1)
     depth = max(marks.depth_of(usual), floor >> marks.HASH_BITS)
-    if is_lone:
-        floor, shortest = max(floor, depth << marks.HASH_BITS), max(shortest, usual // 4)
+    if in_order:
+        floor, shortest = max(floor, depth << marks.HASH_BITS), max(shortest, usual * _JOINED_MARKS)
     tasks = list(_ranges(spans, source))
     read = partial(_read_range, floor, depth, shortest)
     records, counts, keys, places = zip(*for_each_block(read, tasks, source.runner), strict=True)

@@ -61,7 +61,8 @@ def cut_into_stretches(
     spans = [span for sample in species.samples for span in sample.spans]
     are_reads = species.positions < _READ_LENGTH * sum(own.records for own in species.samples)
     is_lone = len(species.samples) == 1 or are_reads
-    catalog = read_catalog(spans, source, int(min(bounds.pool, load / depth)), is_lone=is_lone)
+    length, in_order = int(min(bounds.pool, load / depth)), are_reads or (is_lone and not hosts)
+    catalog = read_catalog(spans, source, length, in_order=in_order)
     copies = trace_copies(catalog, is_lone=is_lone)
     axis = np.flatnonzero(copies.loads)
     if not len(axis):
