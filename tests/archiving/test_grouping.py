@@ -187,9 +187,7 @@ def test_the_marks_of_a_species_are_bounded_however_large_it_is(monkeypatch):
 def test_reads_are_cut_in_their_order_and_not_one_by_one():
     genome, chance = letters(400_000), random.Random(0)
     starts = (chance.randrange(len(genome)) for _ in range(20_000))
-    plan = planned(
-        [fasta([("r", genome[at : at + 90 + at % 21]) for at in starts], 200)], memory="2M"
-    )
+    plan = planned([fasta([("r", genome[at : at + 100]) for at in starts], 200)], memory="2M")
     assert len(plan.segments) == len(members(plan)) > 10
     assert max(positions(plan)) < 140_000 and not plan.parents
 

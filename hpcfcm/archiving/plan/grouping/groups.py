@@ -129,7 +129,10 @@ class _Placer:
         is_parted = len(same) > 1 or any(unit.role == Role.STRETCH for unit in same)
         if not (pool > bounds.pool or few_fit or is_parted):
             return False
-        if 0 < row_width(species.samples) * _FEWEST_SAMPLES <= bounds.pool:
+        if (
+            not species.are_reads
+            and 0 < row_width(species.samples) * _FEWEST_SAMPLES <= bounds.pool
+        ):
             return False  # gaps hide an alignment's copies from keys, and its rows must stay whole
         large = [s for s in species.samples if self._source.is_large(s.spans[0].file)]
         return 2 * sum(sample.positions for sample in large) > species.positions

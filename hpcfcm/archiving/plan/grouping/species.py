@@ -22,6 +22,7 @@ SAME_SPECIES, _SAME_VOTES = 1 / 10, 2
 SISTERS, _SISTER_VOTES = 1 / 256, 3  # as mouse and man do, and `mix` still gains there
 _SISTERS_KEPT = 4  # for each sample that is mostly new
 _TELLING_KEYS = 4
+_READ_LENGTH = 300  # sorting shorter records one by one would cost more than it saves
 _SMALL_POOL = 1_000_000  # bases; less does not earn a unit of its own
 _SMALL_TOTAL = 16_000_000  # positions; more are worth a worker, however small their pool
 
@@ -43,6 +44,10 @@ class Species:
     @property
     def is_small(self) -> bool:
         return self.pool < _SMALL_POOL and self.positions < _SMALL_TOTAL
+
+    @property
+    def are_reads(self) -> bool:
+        return self.positions < _READ_LENGTH * sum(sample.records for sample in self.samples)
 
     def keys(self) -> Array:
         return distinct(np.concatenate([sample.keys()[0] for sample in self.founders]))
@@ -111,7 +116,8 @@ class _Census:
             return NOBODY
         species = self._choose(keys, floor, owners)
         if 2 * known <= len(keys):
-            sample.new = max(sample.uncopied * (len(keys) - known + 1) // (len(keys) + 1), 1)
+            unknown = sample.positions * (len(keys) - known + 1) // (len(keys) + 1)
+            sample.new = max(min(unknown, sample.uncopied), 1)
             self._key_counts[species] += len(keys) - known
             self._table.claim(keys, np.full(len(keys), species, np.int32))
         return species

@@ -22,7 +22,6 @@ from hpcfcm.arrays import Array, edges_of
 
 _MARGIN = 0.95  # records do not follow their homes exactly, so aim below the bound
 _LEAST_KEYS, _BASES_A_KEY = 8, 1 << 15  # in a signature: about 0.05% of what those bases cost
-_READ_LENGTH = 300  # sorting shorter records into stretches would cost more than it saves
 _REACH = 6  # a host's key speaks for the sequence up to this many times their spacing from it
 
 
@@ -59,7 +58,7 @@ def cut_into_stretches(
     depth = max(species.positions / max(species.pool, 1), 1)  # how many samples have each base
     load = max(int(bounds.positions * max(depth / GROUP_SAMPLES, 1) * _MARGIN), 1)
     spans = [span for sample in species.samples for span in sample.spans]
-    are_reads = species.positions < _READ_LENGTH * sum(own.records for own in species.samples)
+    are_reads = species.are_reads
     is_lone = len(species.samples) == 1 or are_reads
     length, in_order = int(min(bounds.pool, load / depth)), are_reads or (is_lone and not hosts)
     catalog = read_catalog(spans, source, length, in_order=in_order)
