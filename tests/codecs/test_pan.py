@@ -173,7 +173,9 @@ def test_damage_gives_letters_or_an_error(level):
     refused = 0
     for trial in range(100):
         codec, stream, lengths = unit.codec, bytearray(unit.stream), unit.lengths
-        if trial % 5 == 0:
+        if trial == 0:  # the range coder reads zeros there anyway
+            stream = era._replace(walks=bytes(era.walks) + bytes(4)).frame()
+        elif trial % 5 == 0:
             stream[rng.integers(40)] = rng.integers(256)
         elif trial % 5 == 1:
             stream[-rng.integers(1, len(era.walks))] ^= 1 << rng.integers(8)
