@@ -43,6 +43,7 @@ _HALF_MASK = (1 << HALF_BITS) - 1
 _TAG_BITS = TAG_MASK.bit_length()
 _NIBBLE = 15
 _NIBBLES_HALVED = 0x7777
+_NIBBLE_CARRIES = 0x1_1111_1110
 
 _SHIFT_MASK = 63
 _NEAR_BYTES, _CACHED_BYTES = 1 << 20, 1 << 23
@@ -131,7 +132,7 @@ def _add_narrow(value: int, shift: int, increment: int) -> int:
 
 
 @inline
-def _widen(half: int) -> int:
+def widen(half: int) -> int:
     spread = half & u64(_HALF_MASK)
     spread |= spread << u64(24)
     return (spread | spread << u64(12)) & u64(_NIBBLE * EACH_COUNT)
@@ -155,7 +156,7 @@ def _evict(slots: Array, first: int, tag: int) -> int:
 
 
 @inline
-def _visit_hashed(counts: Counts, place: int) -> tuple[int, int]:
+def _find_slot(counts: Counts, place: int) -> int:
     """Slots fill in order, so the first that matches or is empty is the one."""
     bucket, tag = place >> u64(HIGH_SHIFT), place >> u64(TAG_SHIFT) & u64(TAG_MASK)
     tags = bucket * u64(BUCKET_BYTES // 2)
@@ -165,8 +166,39 @@ def _visit_hashed(counts: Counts, place: int) -> tuple[int, int]:
     if rarely(slot >= u64(BUCKET_SLOTS)):
         slot = _evict(counts.slots, first, tag)
     counts.tags[tags + slot] = tag
-    value = u64(counts.slots[first + slot])
-    return first + slot, _add_narrow(value, place & u64(_SHIFT_MASK), u64(counts.inverted))
+    return first + slot
+
+
+@inline
+def _visit_hashed(counts: Counts, place: int) -> tuple[int, int]:
+    slot = _find_slot(counts, place)
+    value = u64(counts.slots[slot])
+    return slot, _add_narrow(value, place & u64(_SHIFT_MASK), u64(counts.inverted))
+
+
+@inline
+def teach_narrow(counts: Counts, place: int) -> int:
+    """As `teach` for a hashed table, but return counts that are yet to be widened.
+
+    Both counts are raised at once, unless the sum carries from one count into the next.
+    """
+    slot, shift, own_shift = (
+        _find_slot(counts, place),
+        place & u64(_SHIFT_MASK),
+        place >> u64(OWN_SHIFT) & u64(_SHIFT_MASK),
+    )
+    before, inverted, own = (
+        u64(counts.slots[slot]),
+        u64(counts.inverted) << shift,
+        u64(1) << own_shift,
+    )
+    seen = before + inverted
+    after = seen + own
+    if rarely((before ^ after ^ inverted + own) & u64(_NIBBLE_CARRIES) != u64(0)):
+        seen = _add_narrow(before, shift, u64(counts.inverted))
+        after = _add_narrow(seen, own_shift, u64(1))
+    counts.slots[slot] = after
+    return seen >> (own_shift & u64(HALF_BITS))
 
 
 @inline
@@ -174,7 +206,7 @@ def visit(counts: Counts, hashed: bool, place: int) -> tuple[int, int, int]:
     """Count the inverted repeat. Return a slot and its value for `learn`, and a word of counts."""
     if hashed:
         slot, value = _visit_hashed(counts, place)
-        return slot, value, _widen(value >> (place >> u64(OWN_SHIFT) & u64(HALF_BITS)))
+        return slot, value, widen(value >> (place >> u64(OWN_SHIFT) & u64(HALF_BITS)))
     word, seen = _visit_direct(counts, place)
     return word, seen, seen
 

@@ -130,7 +130,7 @@ def _run_model(
     for start in range(first, last, coding.block):
         done, size = u64(start - first), u64(min(coding.block, last - start))
         if counts.is_large[model]:
-            recall(queues, done, size, seen)
+            recall(queues, counts.buckets[model] != 0, done, size, seen)
         else:
             locate(table_of(counts, model), histories, u64(LEAD) + done, size, seen)
             teach_in_order(counts, model, seen, size)

@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfcm.arrays import Array
-from hpcfcm.codecs.dna.fcm.counts import Counts, prefetch_place, table_of, teach
+from hpcfcm.codecs.dna.fcm.counts import (
+    Counts,
+    prefetch_place,
+    table_of,
+    teach,
+    teach_narrow,
+    widen,
+)
 from hpcfcm.codecs.dna.fcm.histories import Histories
 from hpcfcm.codecs.dna.fcm.places import locate
 from hpcfcm.codecs.dna.fcm.sizes import CHUNK, REGIONS, queue_entries
@@ -91,6 +98,11 @@ def _list_runs(queues: Queues) -> int:
 
 
 @inline
+def _teach(counts: Counts, hashed: bool, place: int) -> int:
+    return teach_narrow(counts, place) if hashed else teach(counts, False, place)
+
+
+@inline
 def _visit(queues: Queues, counts: Counts, hashed: bool) -> None:
     runs, entries = queues.runs, queues.entries
     for run in range(_list_runs(queues)):
@@ -101,11 +113,11 @@ def _visit(queues: Queues, counts: Counts, hashed: bool) -> None:
         together = min(size, next_size)
         for j in range(together):
             prefetch_place(counts, hashed, entries[next_first + j])
-            entries[first + j] = teach(counts, hashed, entries[first + j])
+            entries[first + j] = _teach(counts, hashed, entries[first + j])
         for j in range(together, next_size):
             prefetch_place(counts, hashed, entries[next_first + j])
         for j in range(together, size):
-            entries[first + j] = teach(counts, hashed, entries[first + j])
+            entries[first + j] = _teach(counts, hashed, entries[first + j])
 
 
 @inline
@@ -126,10 +138,13 @@ def teach_by_region(
 
 
 @inline
-def recall(queues: Queues, skipped: int, size: int, seen: Array) -> None:
+def recall(queues: Queues, hashed: bool, skipped: int, size: int, seen: Array) -> None:
     """Fill seen[:size] with what the model saw, after the first `skipped` of those columns."""
     entries, entry_of = queues.entries, queues.entry_of
     for j in range(size):
         entry = u64(entry_of[skipped + j])
         prefetch(entries, entry + u64(_LINE_ENTRIES))
         seen[j] = entries[entry]
+    if hashed:
+        for j in range(size):  # apart, so that it is done in vectors
+            seen[j] = widen(seen[j])
