@@ -10,6 +10,9 @@ from hpcfcm.jit import cache
 from hpcfcm.jit.deferred import Deferred, compiler
 
 _LAYOUT_FLAGS = 0x503  # numpy's: contiguous either way, aligned and writeable
+_SIMPLE = (bool, float, bytes, type(None))
+_UNSIGNED_FROM = 1 << 63
+_INT, _LARGE_INT = (int, False), (int, True)
 
 
 class Kernel(Deferred):
@@ -22,9 +25,9 @@ class Kernel(Deferred):
 
     def __call__(self, *arguments: Any) -> Any:
         kinds = _kinds(arguments)
-        if kinds not in self._by_kinds:
-            self._by_kinds[kinds] = self._find(kinds, arguments)
-        return self._by_kinds[kinds](*arguments)
+        if (code := self._by_kinds.get(kinds)) is None:
+            code = self._by_kinds[kinds] = self._find(kinds, arguments)
+        return code(*arguments)
 
     def _find(self, kinds: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """A hit takes no lock, so that ranks do not queue for a warm cache on a shared disk."""
@@ -47,16 +50,18 @@ def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """All that decides numba's types for some values, which compiled code does not check."""
     kinds: list[Any] = [type(values)]
     for value in values:
-        if isinstance(value, np.ndarray):
+        if type(value) is int:  # the commonest first, since small files make many calls
+            kinds.append(_INT if value < _UNSIGNED_FROM else _LARGE_INT)
+        elif isinstance(value, np.ndarray):
             kinds.append((value.dtype, value.ndim, value.flags.num & _LAYOUT_FLAGS))
         elif isinstance(value, tuple):
             kinds.append(_kinds(value))
         elif isinstance(value, np.generic):
             kinds.append(value.dtype)
-        elif isinstance(value, bool | float | bytes | None):
+        elif isinstance(value, _SIMPLE):
             kinds.append(type(value))
         elif isinstance(value, int):
-            kinds.append((type(value), value >= 1 << 63))
+            kinds.append((type(value), value >= _UNSIGNED_FROM))
         else:
             raise TypeError(f"a kernel cannot take a {type(value).__name__}")
     return tuple(kinds)

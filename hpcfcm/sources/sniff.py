@@ -15,6 +15,7 @@ _SAMPLE_BYTES = 1 << 15
 _GLANCE_BYTES = 1 << 9
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_TAR_MAGIC_AT = 257
 _UNTELLING = b"Xx*-.0123456789"
 _BLANK = rb"[^!-~\r\n]"
 _FIRST_HEADER = re.compile(rb"(?:\A|[\r\n])" + _BLANK + rb"*+>")
@@ -77,6 +78,8 @@ def wide_encoding(head: bytes) -> str | None:
 
 def check_magic(head: bytes, shown: str) -> None:
     """Refuse the formats that their first bytes give away."""
+    if head.startswith(b">") and head.find(b"\0", 0, _TAR_MAGIC_AT) < 0:  # or a tar's first name
+        return
     start = head.removeprefix(_BYTE_ORDER_MARK).lstrip()
     if not start.startswith(b">"):
         for verdict, (pattern, converter) in _OTHER_FORMATS.items():

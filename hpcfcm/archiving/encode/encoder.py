@@ -82,19 +82,20 @@ class SequenceEncoder:
 
     def add(self, segments: Array, data: Bytes, advance: Advance) -> None:
         """`segments` are planned ones, and `data` is their bytes."""
-        at = positions = 0
-        pieces, residues = [], []
+        at = positions = residues = 0
+        pieces, edges = [], [0]  # of the pieces' residues
         for size, title, state in segments[["size", "title", "state"]].tolist():
             own = data[at : (at := at + size)]
             counts, texts, headers = scan_segment(own, self._alphabet, title, state)
             pieces.append(self._splitter.split(own, texts, self._letters[positions:]))
-            residues.append(np.diff(np.concatenate(([0], headers[:, 2], [counts.residues]))))
+            edges += [residues + before for before in headers[:, 2].tolist()]
+            edges.append(residues := residues + counts.residues)
             positions += counts.positions
         lengths, titles, shapes = zip(*pieces, strict=True)
         layout = FrameLayout(np.concatenate(lengths), join_texts(titles), np.concatenate(shapes))
         self._lengths.append(own_lengths := piece_lengths(segments, layout.lengths))
         begins, self._begins = np.split(self._begins, [len(own_lengths)])
-        frame = Frame(self._letters[:positions], own_lengths, np.concatenate(residues), begins)
+        frame = Frame(self._letters[:positions], own_lengths, np.diff(edges), begins)
         if spelling := self._encoder.add(frame, advance):
             layout = layout._replace(spelling=spelling)
         self._layout.add(layout, segments["headers"])

@@ -13,12 +13,13 @@ from hpcfcm.archiving.scan.outline import Block, Outline, outline_block
 from hpcfcm.archiving.scan.segments import PLANNED, Counts, planned_row
 from hpcfcm.arrays import Array, Bytes
 from hpcfcm.fasta import scan
-from hpcfcm.fasta.scan import POSITIONS, RESIDUES, START, Cursor
+from hpcfcm.fasta.scan import IS_HEADER, POSITIONS, RESIDUES, START, Cursor
 from hpcfcm.progress import Advance
 from hpcfcm.sources.extents import ExtentReader
 
 _LOOK_BACK = 1 << 16  # for a line end; far more than a name's length, so no block cuts a name
 BLOCK_BYTES = MAX_SEGMENT_BYTES - _LOOK_BACK
+_HEADER_COLUMNS = np.array([START, POSITIONS, RESIDUES])
 _NO_HEADERS = np.zeros((0, 3), np.int64)
 
 
@@ -56,13 +57,14 @@ def scan_segment(
         return Counts(), _NO_HEADERS, _NO_HEADERS
     title = min(max(title, 0), len(data))
     scanned = scan.scan_block(data, Cursor(state=state), alphabet, title)
-    headers, (_, positions, residues, end_state) = scanned.headers, scanned.cursor
+    texts, (_, positions, residues, end_state) = scanned
+    headers = texts.compress(texts[:, IS_HEADER], 0)  # quicker than indexing, for a small file
     lead = tail = positions
     if len(headers):
-        lead, tail = headers[0, POSITIONS], positions - headers[-1, POSITIONS]
+        lead, tail = headers.item(0, POSITIONS), positions - headers.item(-1, POSITIONS)
     kind = KINDS.index(alphabet)
     counts = Counts(kind, positions, residues, len(headers), lead, tail, title, state, end_state)
-    return counts, scanned.texts, headers[:, (START, POSITIONS, RESIDUES)]
+    return counts, texts, headers.take(_HEADER_COLUMNS, 1)
 
 
 class BlockScanner:
