@@ -259,7 +259,12 @@ def test_gzip_in_threads_gives_the_whole_text_or_a_refusal(tmp_path, monkeypatch
     monkeypatch.setattr(
         scanning, "unpack_in_threads", lambda *given: calls.append(1) or unpack(*given)
     )
-    for name, value in (("THREADED_BYTES", 0), ("SPAN_BYTES", 1), ("available_cpus", lambda: 8)):
+    for name, value in (
+        ("THREADED_BYTES", 0),
+        ("SPAN_BYTES", 1),
+        ("granted_cores", lambda: 8),
+        ("_AHEAD_BYTES", 0),
+    ):
         monkeypatch.setattr(scanning, name, value)
     source, options = (
         write(tmp_path / "g.fa.gz", forms[form]),

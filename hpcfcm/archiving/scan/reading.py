@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from itertools import chain, groupby, islice
 from pathlib import Path
@@ -15,8 +15,8 @@ from hpcfcm.archiving.scan.checksums import failed_checksums
 from hpcfcm.archiving.scan.inputs import Input
 from hpcfcm.archiving.scan.originals import with_digest
 from hpcfcm.codecs.base import ignore_progress
+from hpcfcm.cores import granted_cores
 from hpcfcm.errors import HpcfcmError, InputError, UsageError, explain
-from hpcfcm.machine import available_cpus
 from hpcfcm.names import without_compression_suffix
 from hpcfcm.progress import Advance
 from hpcfcm.runners.runner import Reporter, Runner, Work
@@ -26,7 +26,7 @@ from hpcfcm.sources.compression import decompressed
 from hpcfcm.sources.containers import allowance_of
 from hpcfcm.sources.extents import Extent, ExtentReader, ExtentWriter, Readable, Unpacked
 from hpcfcm.sources.hashing import XXH3, Hashes
-from hpcfcm.sources.parallel_gzip import Unproven, unpack_in_threads
+from hpcfcm.sources.parallel_gzip import Unproven, read_ahead, unpack_in_threads
 from hpcfcm.sources.source import Form, examined, transcode
 
 _BATCH_BYTES = 1 << 24  # of small inputs that one worker takes at once
@@ -35,7 +35,9 @@ _UNPACKING = 8  # times as long as scanning a plain file of the same size
 _CHUNKS_A_REPORT = 16
 SPAN_BYTES = 1 << 22
 THREADED_BYTES = 1 << 27  # of gzip; a batch of smaller files keeps the cores busy by itself
-_FEWEST_THREADS, _MOST_THREADS = 6, 16  # each has under a third of the serial reader's speed
+SERIAL_THREADS = 2  # one takes the unpacked bytes in order, and one writes them
+_FEWEST_THREADS, MOST_THREADS = 4, 32  # each has under a third of the serial reader's speed
+_AHEAD_BYTES = 1 << 22  # of a compressed file; then one thread unpacks it while another writes
 _ALONE_BLOCKS = 16  # a larger file is scanned by many workers
 _BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 1 << 25  # unpacked; a worker holds a small file whole
@@ -245,11 +247,14 @@ def _is_large_gzip(file: Input) -> bool:
 
 def _spool(file: Input, chunks: Iterator[bytes], writer: ExtentWriter, advance: Advance) -> Extent:
     if file.raw.size >= THREADED_BYTES and _is_large_gzip(file):
-        threads = min(available_cpus(), _MOST_THREADS)
+        threads = min(granted_cores() - SERIAL_THREADS, MOST_THREADS)
         with suppress(Unproven):
             if threads >= _FEWEST_THREADS:
                 unpacked = unpack_in_threads(file.raw.path, threads)
                 return writer.append(_responsive(unpacked, advance))
+    if file.raw.size >= _AHEAD_BYTES and granted_cores() > 1:
+        with closing(read_ahead(chunks)) as ahead:
+            return writer.append(_responsive(ahead, advance))
     return writer.append(_responsive(chunks, advance))
 
 
