@@ -3,7 +3,7 @@
 import random
 from pathlib import Path
 
-_GENOME_BASES, _STRAINS, _SUBSTITUTIONS = 300_000, 5, 100
+_GENOME_BASES, _STRAINS, _SUBSTITUTIONS = 260_000, 14, 100
 _ISLAND, _AMINO_ACIDS = 5000, "ACDEFGHIKLMNPQRSTVWY"
 _GENES, _GENE_CODONS, _GENE_STEP = 40, 99, 400
 _ROWS, _ROW_LETTERS = 200, 1000
@@ -22,8 +22,8 @@ def write_inputs(folder: Path) -> None:
         "proteins.faa": _fasta(
             {f"p{n}": _mutated(protein, 90, rng, _AMINO_ACIDS) for n in range(9)}
         ),
-        "strains/CHECKSUMS": "00065 1 README\n",  # as Ensembl has them
-        "strains/README": "A",
+        "strains/CHECKSUMS": "00049 1 README\n",  # as Ensembl has them
+        "strains/README": "1",
         "genome.fa": _fasta({"a": genome, "b": genome[:500]}),
         "short.fa": _fasta({"a": genome[:2000] * 2}),
         "genes.fa": _fasta({"gene": gene, "primer": genome[100:120] + "R"}),

@@ -16,7 +16,7 @@ from hpcfcm.progress import Advance
 
 _QUESTIONS = (
     "find a.h5 genes.fa -j1",
-    "compare a.h5 -j1",
+    "compare a.h5 0.fa 1.fa -j1",
     "profile a.h5 --file 1.fa --given 0.fa --both-ways --bin 100",
 )
 
@@ -39,10 +39,10 @@ def _order_many_samples() -> None:
     in_lineage_order(samples)
 
 
-_TRACKS = ("profile a.h5", "profile a.h5 --track model")
+_TRACKS = ("profile a.h5 --bin 100", "profile a.h5 --track model")
 _DONORS = (*_TRACKS, "profile a.h5 --track donor")
 PLAYS = (
-    Play(("pan",), 50, _kept("strains --codec pan --level 1 --unit-size 700k", *_DONORS)),
+    Play(("pan",), 50, _kept("strains --codec pan --level 1 --unit-size 2200k", *_DONORS)),
     Play(
         ("pan", "mix"),
         40,
@@ -55,7 +55,7 @@ PLAYS = (
     Play(("seed",), 10, _kept("short.fa --codec seed", "repeats short.fa", "simulate --length 99")),
     Play(("cp",), 5, _kept("proteins.faa --codec cp")),
     Play(("pan",), 4, _kept("alignment.fa --codec pan", *_DONORS)),
-    Play(("pan",), 3, _kept("strains --codec pan --unit-size 700k", *_DONORS)),
+    Play(("pan",), 3, _kept("strains --codec pan --unit-size 2200k", *_DONORS)),
     Play(("pan",), 2, _kept("strains --codec pan --unit-size 100k"), _order_many_samples),
 )
 
