@@ -44,7 +44,7 @@ class Backwards:
             whole = records.stretches(Region(record, 0, int(records.lengths[record]), ""))
             return next(own for own in whole if own[0] == unit and own[1] <= at < own[2])
         sizes = segments["positions"]
-        if not reader.is_pan[file]:
+        if not reader.in_collection[file]:
             return unit, 0, int(sizes.sum())
         own = segments["file"] == file
         first = int(sizes[: own.argmax()].sum())
@@ -63,7 +63,7 @@ class Backwards:
         if not len(residues):
             return np.full(stop - start, NO_VALUE, np.uint8)
         codec: Codec
-        if unit.codec is None or reader.is_pan[reader.placement.file_of(record)]:
+        if unit.codec is None or reader.in_collection[reader.placement.file_of(record)]:
             codec = registry.configure(CodecOptions(), unit.alphabet, len(residues))
         else:
             codec = registry.restore(unit.codec)

@@ -127,8 +127,8 @@ class Reader:
         return schema.KINDS[self.files["kind"][file]]
 
     @property
-    def is_pan(self) -> Array:
-        """For each file, whether `pan` coded it."""
+    def in_collection(self) -> Array:
+        """For each file, whether it was coded with others as samples, and so has new bases."""
         is_coded = (self.files["kind"] != schema.COMPANION) & ~self.is_predicted
         return is_coded & (self.files["accounting"] != schema.BY_RECORD)
 
@@ -139,9 +139,9 @@ class Reader:
     def genomes(self) -> Array:
         """For each file, the genome that it repeats, or else itself."""
         kinds, lengths = self.files["kind"], self.placement.by_file("positions")
-        owners, is_pan = find_genomes(self.names, kinds, lengths), self.is_pan
+        owners, in_collection = find_genomes(self.names, kinds, lengths), self.in_collection
         for file in np.flatnonzero(self.is_predicted).tolist():
-            sources = [own for own in self.tables.derived[file].sources if is_pan[own]]
+            sources = [own for own in self.tables.derived[file].sources if in_collection[own]]
             owners[file] = owners[sources[0]] if sources else owners[file]
         return owners
 

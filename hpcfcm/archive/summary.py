@@ -10,7 +10,7 @@ from hpcfcm.archive.parity.label import last_label
 from hpcfcm.archive.reader import Reader
 from hpcfcm.arrays import Array, sums_between
 
-PAN_MODELS = ("new", "copied")
+_COLLECTION_MODELS = ("new", "copied")
 
 
 def summarise(reader: Reader) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def file_columns(reader: Reader) -> dict[str, Array]:
         "length": lengths,
         "bases": placement.by_file("residues"),
         "bits": sums_between(reader.accounts.bits, edges),
-        "new": np.where(reader.is_pan, sums_between(reader.accounts.new, edges), -1),
+        "new": np.where(reader.in_collection, sums_between(reader.accounts.new, edges), -1),
     }
 
 
@@ -84,7 +84,7 @@ def file_shares(reader: Reader, columns: dict[str, Array]) -> Array:
 def model_shares(models: Sequence[str], blocks: Array, new: Array, bases: Array) -> Array:
     """`pan` has no blocks; its shares are of the bases."""
     counts = blocks.astype(float)
-    for name, column in zip(PAN_MODELS, (new, (bases - new).clip(0)), strict=True):
+    for name, column in zip(_COLLECTION_MODELS, (new, (bases - new).clip(0)), strict=True):
         if name in models:
             counts[:, models.index(name)] += np.where(new >= 0, column, 0)
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

@@ -43,15 +43,17 @@ def samples_of(reader: Reader, records: Array) -> Array:
 def whole_samples(reader: Reader) -> Array:
     """For each sample, the one that it counts towards: a genome's genes are no sample."""
     edges, genomes = reader.account_edges, reader.genomes
-    belongs = (genomes != np.arange(len(genomes))) & reader.is_pan
+    belongs = (genomes != np.arange(len(genomes))) & reader.in_collection
     belongs &= reader.files["accounting"][genomes] == schema.AS_WHOLE
     counts = np.diff(edges)
     return np.where(belongs.repeat(counts), edges[genomes].repeat(counts), np.arange(edges[-1]))
 
 
 def collection_samples(reader: Reader) -> Array:
-    """All that `pan` coded."""
-    return np.unique(whole_samples(reader)[reader.is_pan.repeat(np.diff(reader.account_edges))])
+    """All that were coded as samples."""
+    return np.unique(
+        whole_samples(reader)[reader.in_collection.repeat(np.diff(reader.account_edges))]
+    )
 
 
 def in_coding_order(reader: Reader, samples: Array) -> Array:
@@ -71,7 +73,7 @@ def names_of(records: Records, samples: Sequence[int] | Array) -> list[str]:
     files = reader.account_edges.searchsorted(samples, "right") - 1
     is_whole = reader.files["accounting"][files] == schema.AS_WHOLE
     is_genome = reader.genomes == np.arange(len(reader.names))
-    holding = np.union1d(np.flatnonzero(reader.is_pan & is_genome), files).tolist()
+    holding = np.union1d(np.flatnonzero(reader.in_collection & is_genome), files).tolist()
     by_file = dict(zip(holding, sample_names([reader.names[f] for f in holding]), strict=True))
     records.load(np.unique(files[~is_whole]))
     rows = reader.placement.record_edges[files] + samples - reader.account_edges[files]
