@@ -21,7 +21,7 @@ from hpcfcm.text import counted
 
 # Every worker holds all the samples, at about a third of a byte a base.
 MOST_SAMPLES, MOST_BASES = 5000, 4_000_000_000
-_BASES_A_SECOND, _MOST_HOURS = 2.5e7, 4  # what a worker prices, as measured on mixed20
+_BASES_A_SECOND, _MOST_HOURS = 2e7, 4  # what a worker prices, as measured on mixed20
 _TEXT = 25_000 * learned.BLOCK
 _TRANSIT_LEVEL, _BASES_A_BYTE = 1, 3
 _BETWEEN_RECORDS = b"N"
