@@ -154,8 +154,8 @@ def test_a_wrong_encoding_fails_verify_and_extract_alike(old_archive, tmp_path, 
 
 
 @pytest.mark.filterwarnings("ignore:.*damaged")
-def test_files_that_swap_names_fail_their_digests(archive):
-    forge_tables(archive, lambda tables: tables.names.reverse())
+def test_bytes_that_decode_but_are_not_the_inputs_fail_their_digests(archive):
+    forge_tables(archive, lambda tables: vars(tables).update(digests=tables.digests ^ 1))
     with hpcfcm.open(archive) as opened, pytest.raises(hpcfcm.ArchiveError, match="its bytes fail"):
         opened.verify(jobs=1)
 
