@@ -28,13 +28,13 @@ _QUIET = click.Option(
 
 
 class _LazyGroup(click.Group):
-    def make_context(self, name: str | None, arguments: list[str], *more: Any, **named: Any) -> Any:
+    def make_context(self, *given: Any, **named: Any) -> click.Context:
         set_quiet(False)
         if (request := os.environ.get(_COMPLETING)) and not named.get("resilient_parsing"):
             from click.shell_completion import shell_complete
 
             raise click.exceptions.Exit(shell_complete(self, {}, "hpcfcm", _COMPLETING, request))
-        return super().make_context(name, arguments, *more, **named)
+        return super().make_context(*given, **named)
 
     def list_commands(self, context: click.Context) -> list[str]:
         return list(_COMMANDS)
