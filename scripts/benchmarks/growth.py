@@ -13,8 +13,8 @@ from benchmarks.tools import seconds
 
 _LONE = ("E_coli", "S_cerevisiae", "human_chrX_10Mb", "mouse_softmasked_5Mb")
 _SPECIES = ("ngono200", "salmonella10", "hpylori5", "yeast7")
-_BATCHES, _SINGLES = 10, 40
-_SISTERS = ("ecoli50", "salmonella10")
+_BATCHES, _SINGLES = 10, 20
+_SISTERS = ("mixed20", "salmonella10")
 _VIRUSES = "sc2_100000"
 # A human haplotype differs from another at about one base in a thousand.
 _SITES_A_BASE, _FOUNDERS, _BASES_A_CROSSOVER, _PRIVATE_A_BASE = 0.004, 8, 200_000, 0.00005
