@@ -9,7 +9,7 @@ import zlib
 import pytest
 
 import hpcfcm
-from hpcfcm.archiving.encode import jobs as encode
+from hpcfcm.archiving.encode import stage as encode
 from hpcfcm.archiving.gather import copying
 from hpcfcm.archiving.scan import reading as scanning
 from hpcfcm.archiving.scan.blocks import BLOCK_BYTES
