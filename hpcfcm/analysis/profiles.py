@@ -62,7 +62,7 @@ class BothWays(Profile):
     is_own, note = False, "both ways"
 
     def __init__(self, contents: Contents, progress: Steps) -> None:
-        from hpcfcm.analysis.backwards import Backwards  # loads numba
+        from hpcfcm.analysis.backwards import Backwards  # loads kernels
 
         super().__init__(contents)
         self._backwards = Backwards(contents, progress)
@@ -80,7 +80,7 @@ class Given(Profile):
     def __init__(
         self, contents: Contents, texts: Sequence[str], both_ways: bool, progress: Steps
     ) -> None:
-        from hpcfcm.analysis.learned import orders_for  # loads numba
+        from hpcfcm.analysis.learned import orders_for  # loads kernels
 
         super().__init__(contents)
         samples = choose_samples(contents.records, texts, by_record=False)

@@ -1,4 +1,4 @@
-"""`find` and `compare` for an open archive. Importing this loads numba."""
+"""`find` and `compare` for an open archive. Importing this loads kernels."""
 
 import os
 from collections.abc import Iterable, Mapping

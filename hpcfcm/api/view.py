@@ -88,7 +88,7 @@ class View:
 
     @cached_property
     def _stored(self) -> "StoredFiles":
-        from hpcfcm.restoring.stored_files import StoredFiles  # loads numba
+        from hpcfcm.restoring.stored_files import StoredFiles  # loads kernels
 
         return StoredFiles(self.contents.reader)
 

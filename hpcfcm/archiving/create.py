@@ -33,7 +33,7 @@ class Created:
 
 
 def warm_workers(given: Sequence[str], options: Options, runner: Runner) -> None:
-    """Have as many load numba as will likely work. The guess is low, so idle ranks stay small."""
+    """Have as many load kernels as will likely work. The guess is low, so idle ranks stay small."""
     units = 0
     for path in given[:_PATHS_SAMPLED]:
         if os.path.isdir(path):
@@ -57,7 +57,7 @@ def create_archive(
     refuse_to_replace_inputs(archive, given)
     check_target(archive, force=force)
     warm_workers(given, options, runner)
-    # These load numba, now that the other ranks do so too.
+    # These load kernels, now that the other ranks do so too.
     from hpcfcm.archiving.plan.planning import plan_units
     from hpcfcm.archiving.scan.stage import scan_inputs
 

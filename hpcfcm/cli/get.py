@@ -69,7 +69,7 @@ def command(
         finder = RegionFinder(records, chosen, warn)
         regions = finder.find_all([*texts, *lines], keep_going=keep_going)
         regions = [r._replace(reverse=flip != (strand and r.reverse)) for r in regions]
-        from hpcfcm.restoring.sequences import write_regions  # loads numba
+        from hpcfcm.restoring.sequences import write_regions  # loads kernels
 
         write_regions(records, regions, sys.stdout.buffer, choose_runner(jobs), REPORTER)
     if finder.missing:

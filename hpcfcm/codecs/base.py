@@ -1,4 +1,4 @@
-"""What every codec takes, gives and promises. Importing this must not load numba."""
+"""What every codec takes, gives and promises. Importing this must not load kernels."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator

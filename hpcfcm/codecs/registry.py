@@ -92,7 +92,7 @@ def restore_unit(
 
 def _for_unit(codec: Any, alphabet: Alphabet, size: Size) -> UnitCodec:
     if codec is None or isinstance(codec, Codec):
-        from hpcfcm.codecs.residues import ResidueUnit  # loads numba
+        from hpcfcm.codecs.residues import ResidueUnit  # loads kernels
 
         return ResidueUnit(codec, alphabet, size.residues)
     from hpcfcm.codecs.dna.pan.unit import PanUnit

@@ -1,4 +1,4 @@
-"""The one interface through which a unit's letters are coded, whatever its codec. Loads no numba.
+"""The one interface through which a unit's letters are coded, whatever its codec. Loads no kernel.
 
 Letters come and go a frame at a time. A frame is a row of *pieces*: for each of its segments the
 letters before the first header, and then those after each header. Damage raises ValueError.

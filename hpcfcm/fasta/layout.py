@@ -1,4 +1,4 @@
-"""A unit's *layout*: all that its bytes hold beside what its codec codes. Loads no numba.
+"""A unit's *layout*: all that its bytes hold beside what its codec codes. Loads no kernel.
 
 It is a row of *sheets*. Each packs the columns of as many frames as are comfortable to hold, so
 that small files share them and no input makes them huge.

@@ -173,7 +173,7 @@ class Contents:
 
     def decoder(self, index: int, stop: int, *, profile: bool = False) -> "UnitDecoder":
         """A unit's decoder, ready for the positions before `stop`."""
-        from hpcfcm.restoring.decoder import UnitDecoder  # loads numba
+        from hpcfcm.restoring.decoder import UnitDecoder  # loads kernels
 
         decoder = self._decoders.pop(index, None)
         if decoder is None:

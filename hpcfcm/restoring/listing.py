@@ -51,7 +51,7 @@ def list_with_checksums(
     reporter: Reporter,
 ) -> Columns:
     """With a last column that is named after the kind of checksum."""
-    from hpcfcm.restoring.checksums import file_checksums, record_checksums  # loads numba
+    from hpcfcm.restoring.checksums import file_checksums, record_checksums  # loads kernels
     from hpcfcm.restoring.streaming import without_links
 
     if by_record:

@@ -1,4 +1,4 @@
-"""The public functions of repeat discovery. Importing this must not load numba."""
+"""The public functions of repeat discovery. Importing this must not load kernels."""
 
 import os
 import warnings

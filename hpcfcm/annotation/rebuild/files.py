@@ -32,7 +32,7 @@ class Rebuilder:
 
     def chunks(self, file: int, *, is_source: bool = False) -> Iterator[bytes]:
         """Raises ValueError if a script is damaged. `is_source` saves running it again later."""
-        from hpcfcm.annotation.rebuild.machine import run_page  # loads numba
+        from hpcfcm.annotation.rebuild.machine import run_page  # loads kernels
 
         own, source = self._spellings[file], None
         if own.table_source is not None:

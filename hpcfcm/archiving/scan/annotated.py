@@ -140,7 +140,7 @@ def _tasks(
 
 
 def _spell(options: Options, task: _Task, advance: Advance) -> dict[int, tuple[Input, Derived]]:
-    from hpcfcm.annotation.predict.spelling import Text, spell_genome  # loads numba
+    from hpcfcm.annotation.predict.spelling import Text, spell_genome  # loads kernels
 
     def text(number: int) -> Text:
         file, kind = task.files[number]

@@ -2,7 +2,7 @@
 
 A packed column holds neither its own size nor its count. With `thorough`, size comes before
 speed. Unpacking arbitrary bytes raises ValueError or gives arbitrary values. Importing this
-must not load numba.
+must not load kernels.
 """
 
 from hpcfcm.codecs.columns.general import pack_bytes, unpack_bytes

@@ -1,4 +1,4 @@
-"""The limits of the stored parameters, and the memory that they imply. Loads no numba."""
+"""The limits of the stored parameters, and the memory that they imply. Loads no kernel."""
 
 BASES = 4
 GROUP = 16  # copy experts and the entries of a bucket come a vector at a time

@@ -1,4 +1,4 @@
-"""The codec for collections. docs/codec-pan.md describes it. Importing this loads no numba."""
+"""The codec for collections. docs/codec-pan.md describes it. Importing this loads no kernel."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self

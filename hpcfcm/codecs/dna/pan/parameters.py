@@ -1,4 +1,4 @@
-"""The stored parameters, and the sizes of the tables that they imply. Loads no numba."""
+"""The stored parameters, and the sizes of the tables that they imply. Loads no kernel."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""The shapes of the tables. Loads no numba."""
+"""The shapes of the tables. Loads no kernel."""
 
 from hpcfcm.codecs.protein.substitution import LETTERS
 
