@@ -1,9 +1,12 @@
 import io
+import os
 import sys
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+RUNS_SLOW_TESTS = bool(os.environ.get("HPCFCM_SLOW_TESTS"))
 
 # No deadline: an example that happens to compile a kernel takes seconds.
 settings.register_profile(
@@ -11,10 +14,15 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=60,
+    max_examples=60 if RUNS_SLOW_TESTS else 30,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not RUNS_SLOW_TESTS:
+        pytest.skip("is slow; set HPCFCM_SLOW_TESTS=1")
 
 
 @pytest.fixture

@@ -45,6 +45,7 @@ def test_a_proteome_is_smaller_than_under_xz(tmp_path):
     assert found["archive_bytes"] < 805_716  # xz -9
 
 
+@pytest.mark.slow
 def test_every_file_round_trips(tmp_path):
     corpus_path("README.md")
     sources = sorted(CORPUS.glob("*/*.gz"))

@@ -58,6 +58,7 @@ def test_importing_the_api_does_not_load_numba():
 
 
 @pytest.mark.parametrize("start", [0.02, 0.06, 0.1])
+@pytest.mark.slow
 def test_start_is_recovered_as_in_the_papers_figure_3(fasta, start):
     kind = RepeatClass(start=start, end=0.05, change=0.05, insert=0.02, delete=0.02)
     texts = (simulate(RepeatModel(classes=(kind,)), 500, seed=seed) for seed in range(40))

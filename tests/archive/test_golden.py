@@ -30,6 +30,7 @@ def test_every_codec_version_has_a_golden_archive():
     assert covered == set(registry._CODECS)
 
 
+@pytest.mark.slow
 def test_archives_made_here_decode_on_a_generic_cpu(tmp_path):
     dna = write(tmp_path / "g.fa", gzip.decompress(EXAMPLE.read_bytes())[:300_000])
     protein = write(tmp_path / "p.fa", fasta({"p": letters(3000, alphabet=AMINO_ACIDS) * 2}))

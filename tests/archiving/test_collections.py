@@ -18,6 +18,7 @@ from hpcfcm.restoring.decoder import UnitDecoder
 from support.cli import hpcfcm as run
 from support.collections import drafts, mutated, read_folder, strains, write_folder
 from support.genomes import fasta, fasta_like, letters, write
+from support.marks import slow
 from support.processes import coded_data, mpirun
 from twins import fasta as twin
 
@@ -212,7 +213,7 @@ def test_a_dropped_decoder_frees_its_tables_at_once(archive):
         gc.enable()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, 2, *slow(3, 4, 5, 6, 7)])
 def test_stored_tracks_are_right_however_records_are_cut_and_added(tmp_path, seed):
     rng = np.random.default_rng(seed)
     lengths = rng.choice([0, 30, 3000, 70_000, 140_000], 4).tolist()

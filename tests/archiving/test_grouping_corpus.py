@@ -30,6 +30,7 @@ def test_a_small_species_is_one_unit(name, accounting):
     assert set(plan.rows["accounting"]) == {accounting}
 
 
+@pytest.mark.slow
 def test_yeast_loses_little_by_being_cut():
     datas = [*collection("yeast7").values()]
     whole, cut = planned(datas), planned(datas, unit_size="1.5M")

@@ -131,6 +131,7 @@ def codecs(draw):
 
 @settings(max_examples=15)
 @given(codecs(), st.integers(0, 1000))
+@pytest.mark.slow
 def test_any_parameters_agree_with_the_plain_model(codec, seed):
     assert_matches_twin(codec, repetitive(seed), twin.Model(codec))
 

@@ -210,6 +210,7 @@ def test_verify_rejects_a_unit_that_does_not_decode(tmp_path, monkeypatch):
     assert os.listdir(tmp_path) == ["g.fa"]
 
 
+@pytest.mark.slow
 def test_nothing_writable_but_the_output_and_no_locks(tmp_path):
     """The install, home and input are read-only, to root too, and every lock fails."""
     closed, out = tmp_path / "closed", tmp_path / "out"

@@ -75,7 +75,7 @@ def test_ranks_with_different_arguments_are_refused(folder):
 
 def lines_of(command, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT, **options)
-    return done.returncode, [line for line in done.stderr.splitlines() if "hpcfcm" in line]
+    return done.returncode, [line for line in done.stderr.splitlines() if "hpcfcm:" in line]
 
 
 @needs_open_mpi

@@ -73,6 +73,7 @@ def test_a_refused_array_leaves_no_job_behind():
     drain()
 
 
+@pytest.mark.slow
 def test_the_mpi_job_on_64_ranks():
     mpirun(64)
     assert sbatch("--mem=100G", ROOT / "jobs" / "mpi.sbatch", SOURCE, ARCHIVE) == 0
