@@ -84,6 +84,26 @@ def _access_rows(bench: Bench, tool: Pan) -> list[tuple[str, float, str, float]]
     ]
 
 
+def changes(bench: Bench) -> None:
+    """The sample that is removed is of the group with the longest stream."""
+    warm(bench)
+    archive, run = (tool := Pan(2)).archive(bench), tool.pack(bench, bench.collection(TIMED))
+    rows = [("run", run.seconds, archive.stat().st_size)]
+    gone, renamed, *_ = _last_samples(archive)
+    repacked = bench.scratch / "repacked.h5"
+    for result, command, *arguments in (
+        (repacked, "repack", "-o", repacked),
+        (archive, "remove", gone),
+        (archive, "rename", renamed, "renamed.fa"),
+    ):
+        timing = bench.once("hpcfcm", command, archive, *arguments, "--jobs=1")
+        rows.append((command, timing.seconds, result.stat().st_size))
+    print_table(
+        (TIMED, "s", "over `run`", "archive, bytes"),
+        ((f"`{c}`", f"{s:.2f}", f"{s / run.seconds:.2f}", f"{size:,}") for c, s, size in rows),
+    )
+
+
 def _last_samples(archive: Path) -> list[str]:
     """Of each unit, which a reader reaches last. The unit with the longest stream comes first."""
     with Reader(archive) as reader:
