@@ -21,7 +21,6 @@ QUICK = (
     "in-memory",
     "fcm-1-",
     "format-2-forms",
-    "scripts",
     "seed",
     "protein-fcm",
     "pan-1-level-1",

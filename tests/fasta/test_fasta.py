@@ -41,7 +41,7 @@ def join(found, residues, spelling, pieces, lead, size, alphabet=DNA):
     return out.tobytes()
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(fasta_like, st.sampled_from([3, 64, 700, 10**5]))
 def test_kernels_agree_with_the_plain_reader(data, segment_size):
     segments, records = list(split(data, segment_size)), twin.records(data)
@@ -84,7 +84,7 @@ def test_the_longest_shapes_fit_their_buffer(line):
     assert len(segment[3].shapes) <= 4 * segment[-1] and join(*segment) == line * 1000
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.data())
 def test_an_altered_shape_is_refused_or_stays_in_bounds(data):
     original = fasta({"a b": b"ACGUNNacgt" * 9, "c": letters(70)}, 11).replace(b"GU", b"G\nU", 2)

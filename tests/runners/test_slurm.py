@@ -93,6 +93,7 @@ def test_the_array_job_passes_on_its_settings_and_asks_for_the_plans_memory(monk
     assert_same_as_run()
 
 
+@pytest.mark.slow
 def test_the_manifest_job(folder):
     paths = ["x/g.fa", "y/g.fa", "it's $(a).fa", "done.fa", "last.fa"]
     for seed, path in enumerate(paths):
