@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpcfcm.analysis.track_files import open_output, table_cell
+from hpcfcm.analysis.track_files import checked_format, open_output, table_cell
 from hpcfcm.arrays import Array
-from hpcfcm.errors import UsageError
 from hpcfcm.fasta.regions import Catalogue
-from hpcfcm.files import check_target
 
 if TYPE_CHECKING:
     from hpcfcm.analysis.comparison import Comparison
@@ -24,12 +22,8 @@ _PHYLIP_NAME = 10  # columns, which the strictest readers count
 
 def check_matrix_path(path: Path | None, *, force: bool) -> str:
     """Return the format that the name asks for; None is TSV on standard output."""
-    if path is None:
-        return "TSV"
-    if path.suffix.lower() not in _FORMATS:
-        raise UsageError(f"{path}: a matrix's name ends in .tsv, .phy, .png, .svg or .pdf")
-    check_target(path, force=force)
-    return _FORMATS[path.suffix.lower()]
+    rule = "a matrix's name ends in .tsv, .phy, .png, .svg or .pdf"
+    return checked_format(path, _FORMATS, rule, force=force) if path else "TSV"
 
 
 def write_matrix(comparison: "Comparison", path: Path | None, *, force: bool) -> None:

@@ -52,14 +52,18 @@ def equal_runs(name: str, start: int, values: Array) -> Intervals:
     return Intervals(name, firsts[kept] + start, stops[kept] + start, values[firsts[kept]])
 
 
+def checked_format(path: Path, formats: Mapping[str, str], rule: str, *, force: bool) -> str:
+    """The format that an output's suffix asks for. `rule` tells the user which there are."""
+    if path.suffix.lower() not in formats:
+        raise UsageError(f"{path}: {rule}")
+    check_target(path, force=force)
+    return formats[path.suffix.lower()]
+
+
 def check_track_path(path: Path | None, *, force: bool) -> str:
     """Return the format that the name asks for; None is bedGraph on standard output."""
-    if path is None:
-        return "bedGraph"
-    if path.suffix.lower() not in _FORMATS:
-        raise UsageError(f"{path}: a track's name ends in .bedgraph, .bw, .tsv or .bed")
-    check_target(path, force=force)
-    return _FORMATS[path.suffix.lower()]
+    rule = "a track's name ends in .bedgraph, .bw, .tsv or .bed"
+    return checked_format(path, _FORMATS, rule, force=force) if path else "bedGraph"
 
 
 def write_track(

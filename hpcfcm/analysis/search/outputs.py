@@ -10,13 +10,11 @@ import numpy as np
 from hpcfcm.analysis.search.alignment import cigar
 from hpcfcm.analysis.search.queries import Query
 from hpcfcm.analysis.search.searcher import Hit
-from hpcfcm.analysis.track_files import open_output, table_cell, track_name
+from hpcfcm.analysis.track_files import checked_format, open_output, table_cell, track_name
 from hpcfcm.archive.records import Records
 from hpcfcm.archive.selection import Selection
-from hpcfcm.errors import UsageError
 from hpcfcm.fasta.records import is_rna, reverse_complement, write_record
 from hpcfcm.fasta.regions import Catalogue
-from hpcfcm.files import check_target
 from hpcfcm.names import sample_names
 
 _FORMATS = {".tsv": "TSV", ".paf": "PAF", ".bed": "BED"}
@@ -41,12 +39,8 @@ class Match(NamedTuple):
 
 def check_matches_path(path: Path | None, *, force: bool) -> str:
     """Return the format that the name asks for; None is a table on standard output."""
-    if path is None:
-        return "TSV"
-    if path.suffix.lower() not in _FORMATS:
-        raise UsageError(f"{path}: the name of a file of matches ends in .tsv, .paf, .bed or .fa")
-    check_target(path, force=force)
-    return _FORMATS[path.suffix.lower()]
+    rule = "the name of a file of matches ends in .tsv, .paf, .bed or .fa"
+    return checked_format(path, _FORMATS, rule, force=force) if path else "TSV"
 
 
 def as_matches(
