@@ -24,16 +24,6 @@ QUICK = ("-o", "a.h5", "--force", "--profile=none", "--orders=2", "-j1")
 APPLE_DOUBLE = b"\0\5\x16\7\0\2\0\0Mac OS X" + bytes(50)
 
 
-@pytest.fixture
-def stored(cli, tmp_path):
-    def extract():
-        shutil.rmtree(tmp_path / "out", ignore_errors=True)
-        cli("extract", "a.h5", "-o", "out", "-j1")
-        return read_folder(tmp_path / "out")
-
-    return extract
-
-
 def as_input(kind, folder, files):
     if kind == "folder":
         return write_folder(folder / "in", files).name
